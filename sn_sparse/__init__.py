@@ -1,0 +1,44 @@
+"""The Super-Universal Regularized Newton Method, sparse and matrix-free."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import objectives, penalties
+    from ._core.functions import Oracle
+    from ._io.libsvm import read_libsvm
+    from ._newton.minimize import minimize
+    from ._newton.result import Status
+
+# Names load on first use: importing Numba and all of SciPy takes longer than most fits.
+_HOMES = {
+    "Oracle": "._core.functions",
+    "Status": "._newton.result",
+    "minimize": "._newton.minimize",
+    "read_libsvm": "._io.libsvm",
+}
+_SUBPACKAGES = ("distributed", "estimators", "gallery", "objectives", "penalties")
+
+__all__ = [
+    "Oracle",
+    "Status",
+    "__version__",
+    "minimize",
+    "objectives",
+    "penalties",
+    "read_libsvm",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBPACKAGES})

@@ -1,0 +1,1 @@
+"""The protocols that the layers above speak: objective, Hessian, metric and penalty."""

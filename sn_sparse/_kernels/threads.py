@@ -1,0 +1,120 @@
+"""Ordinary threads for kernels that release the GIL.
+
+Numba's own pools are avoided: its OpenMP layer is unsafe after `fork`, its workqueue layer is
+unsafe from two threads, and both spin while idle.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+_limit: ContextVar[int | None] = ContextVar("sn_sparse_thread_limit", default=None)
+
+
+@cache
+def _container_quota() -> int | None:
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, -(-int(quota) // int(period)))
+    except (OSError, ValueError):
+        return None
+
+
+def _from_environment(name: str) -> int | None:
+    outermost = os.environ.get(name, "").split(",")[0].strip()
+    return int(outermost) or None if outermost.isdecimal() else None
+
+
+def thread_count() -> int:
+    """How many threads a kernel may use here and now."""
+    chosen = _limit.get() or _from_environment("SN_SPARSE_NUM_THREADS")
+    if chosen:
+        return chosen
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores, _container_quota()]
+    limits += [_from_environment(name) for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
+    return min((limit for limit in limits if limit), default=1)
+
+
+@contextmanager
+def thread_limit(count: int | None) -> Iterator[None]:
+    """Use `count` threads in the calling thread's solves and reads; None keeps the default."""
+    if count is not None and (not hasattr(count, "__index__") or count < 1):
+        raise ValueError(f"the number of threads must be a positive integer, not {count!r}")
+    token = _limit.set(_limit.get() if count is None else int(count))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+class _Task:
+    def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+        self._call: Any = (function, arguments)
+        self._result: Any = None
+        self._error: BaseException | None = None
+        self._running = threading.Lock()
+        self._running.acquire()
+
+    def run(self) -> None:
+        (function, arguments), self._call = self._call, None
+        try:
+            self._result = function(*arguments)
+        except BaseException as error:
+            self._error = error
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            self._running.release()
+
+    def result(self) -> Any:
+        self._running.acquire()
+        if self._error is not None:
+            raise self._error
+        return self._result
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.process = os.getpid()
+        self.tasks: SimpleQueue[_Task] = SimpleQueue()
+        self._workers = 0
+
+    def grow(self, workers: int) -> None:
+        while self._workers < workers:
+            self._workers += 1
+            threading.Thread(target=self._serve, name="sn-sparse", daemon=True).start()
+
+    def _serve(self) -> None:
+        while True:
+            self.tasks.get().run()
+
+
+_pool = _Pool()
+
+
+def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> list[Any]:
+    """Return `[function(*arguments) for arguments in calls]`, on up to `thread_count()` threads."""
+    global _pool
+    helpers = min(len(calls), thread_count()) - 1 if len(calls) > 1 else 0
+    if helpers == 0:
+        return [function(*arguments) for arguments in calls]
+    if _pool.process != os.getpid():  # threads do not survive a fork
+        _pool = _Pool()
+    pool = _pool
+    pool.grow(helpers)
+    tasks = [_Task(function, arguments) for arguments in calls]
+    for task in tasks[1:]:
+        pool.tasks.put(task)
+    tasks[0].run()
+    try:
+        while True:
+            pool.tasks.get_nowait().run()
+    except Empty:
+        return [task.result() for task in tasks]
