@@ -1,0 +1,67 @@
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.jit import Array, Vector
+from .._kernels.prox import GROUPS, group_subgradient, make_recipe
+from ._compiled import CompiledPenalty, weights
+
+
+class GroupLasso(CompiledPenalty):
+    """`sum(weight[g] * |x[groups[g]]|)` in the Euclidean norm, which zeroes whole groups.
+
+    `groups` holds disjoint lists of indices; a coordinate in none of them is free. `weight` is a
+    number, or one per group.
+    """
+
+    def __init__(self, groups: Iterable[ArrayLike], weight: ArrayLike = 1.0) -> None:
+        lists = _index_lists(groups)
+        self._members = np.concatenate(lists)
+        self._starts = np.cumsum([0, *map(len, lists)], dtype=np.int64)
+        indices, counts = np.unique(self._members, return_counts=True)
+        if counts.max() > 1:
+            raise ValueError(f"groups must not overlap, but {indices[counts.argmax()]} is repeated")
+        self._last = indices[-1]
+        given = weights(weight, "weight")
+        if given.ndim and given.size != len(lists):
+            raise ValueError(f"weight has {given.size} entries, but there are {len(lists)} groups")
+        self._weights = np.full(len(lists), given)
+        self.recipe = make_recipe(GROUPS, self._weights, self._starts, self._members)
+
+    def check_dimension(self, dim: int) -> None:
+        if self._last >= dim:
+            raise ValueError(f"a group holds index {self._last}, but there are {dim} unknowns")
+
+    def value(self, x: ArrayLike) -> float:
+        return float(np.sum(self._weights * self._norms(self._vector(x))))
+
+    def subgradient(self, x: Vector, gradient: Vector, scaling: Vector) -> Vector:
+        x = self._vector(x)
+        gradient, scaling = self._like(x, gradient, "gradient"), self._like(x, scaling, "scaling")
+        out = np.zeros_like(x)
+        group_subgradient(self._weights, self._starts, self._members, x, gradient, scaling, out)
+        return out
+
+    def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float] | None:
+        pulls = self._norms(gradient)
+        over = pulls > self._weights
+        shrink = float(np.min(self._weights[over] / pulls[over], initial=1.0))
+        if shrink == 0 or np.delete(gradient, self._members).any():
+            return None
+        return shrink, max(self.value(x) + shrink * float(np.sum(gradient * x)), 0.0)
+
+    def _norms(self, x: Vector) -> Vector:
+        return np.sqrt(np.add.reduceat(x[self._members] ** 2, self._starts[:-1]))
+
+
+def _index_lists(groups: Iterable[ArrayLike]) -> list[Array]:
+    lists = [np.asarray(group) for group in groups] if np.iterable(groups) else []
+    if not lists or any(group.ndim != 1 or group.size == 0 for group in lists):
+        raise ValueError("groups must hold non-empty lists of indices, such as [[0, 1], [2, 3]]")
+    if any(group.dtype.kind not in "iu" for group in lists):
+        raise TypeError("the indices in groups must be integers")
+    lists = [group.astype(np.int64) for group in lists]
+    if any(group.min() < 0 for group in lists):
+        raise ValueError("the indices in groups must not be negative")
+    return lists

@@ -1,0 +1,57 @@
+"""The family behind every penalty that treats each coordinate apart."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.jit import Vector
+from .._kernels.prox import NO_GROUPS, SEPARABLE
+from .._kernels.separable import Terms, separable_gap, separable_subgradient, separable_value
+from ._compiled import CompiledPenalty, numbers, weights
+
+
+class Separable(CompiledPenalty):
+    """`sum(l1 * |x| + l2 * x**2 / 2)` on `lower <= x <= upper`."""
+
+    terms: Terms
+
+    def __init__(
+        self,
+        l1: ArrayLike = 0.0,
+        l2: ArrayLike = 0.0,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> None:
+        parts = [weights(l1, "the L1 weight"), weights(l2, "the L2 weight")]
+        parts += [numbers(lower, "lower"), numbers(upper, "upper")]
+        sizes = sorted({part.size for part in parts if part.ndim})
+        if len(sizes) > 1:
+            raise ValueError(f"the arrays given to {type(self).__name__} differ in length: {sizes}")
+        self._dim = sizes[0] if sizes else None
+        l1, l2, lower, upper = map(np.atleast_1d, parts)
+        empty = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+        if empty.size:
+            raise ValueError(f"no number lies between lower and upper at index {empty[0]}")
+        self.terms = (l1, l2, lower, upper)
+        self.recipe = (SEPARABLE, self.terms, *NO_GROUPS)
+
+    def check_dimension(self, dim: int) -> None:
+        if self._dim not in (None, dim):
+            name = type(self).__name__
+            raise ValueError(f"{name} has {self._dim} entries, but there are {dim} unknowns")
+
+    def value(self, x: ArrayLike) -> float:
+        return separable_value(self.terms, self._vector(x))
+
+    def project(self, x: Vector) -> Vector:
+        return np.clip(self._vector(x), *self.terms[2:])
+
+    def subgradient(self, x: Vector, gradient: Vector, scaling: Vector) -> Vector:
+        x = self._vector(x)
+        out = np.empty_like(x)
+        separable_subgradient(self.terms, x, self._like(x, gradient, "gradient"), out)
+        return out
+
+    def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float] | None:
+        x = self._vector(x)
+        shrink, gap = separable_gap(self.terms, x, self._like(x, gradient, "gradient"))
+        return (shrink, gap) if shrink > 0 else None
