@@ -1,0 +1,1 @@
+"""Factorizations and multigrid for symmetric positive definite matrices."""

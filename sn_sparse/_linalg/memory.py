@@ -1,0 +1,26 @@
+"""How much memory one factorization may take."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+_ASSUMED = 8 * 2**30  # where the system does not tell
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def factor_budget() -> float:
+    """Bytes: a share of the least of the machine's, the container's and the process's limits.
+
+    Limits are used, not what is free at the moment, so that a run makes the same choices each time.
+    """
+    limits = []
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return 0.4 * min((limit for limit in limits if limit > 0), default=_ASSUMED)
