@@ -1,0 +1,6 @@
+"""Ready-made convex problems with sparse Hessians, for tests, benchmarks and first experiments."""
+
+from ._diffusion import NonlinearDiffusion
+from ._p_laplacian import GraphPLaplacian
+
+__all__ = ["GraphPLaplacian", "NonlinearDiffusion"]

@@ -1,0 +1,113 @@
+"""The energy behind every problem of the gallery."""
+
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from .._kernels.jit import Array, Vector
+
+
+class DifferenceEnergy:
+    """`sum_c weight_c ((eps^2 + |d_c|^2)^(p/2) - eps^p) / p + mass |x|^2 / 2 - <load, x>`.
+
+    Cell c has the nodes `cells[:, c]`, and `d_c` holds the differences from the first of them to
+    the others, divided by `spacing`. The node numbered `len(load)` is held at zero.
+    """
+
+    def __init__(
+        self,
+        cells: Array,
+        weights: Vector,
+        load: Vector,
+        *,
+        p: float,
+        eps: float,
+        spacing: float = 1.0,
+        mass: float = 0.0,
+    ) -> None:
+        if not 1 <= p < np.inf:
+            raise ValueError(f"p must be at least 1, not {p}")
+        if not 0 <= eps < np.inf or (eps == 0 and p < 2):
+            raise ValueError(f"eps must be at least 0, and above 0 when p < 2, not {eps}")
+        self.dim = len(load)
+        self._cells, self._weights, self._load = cells, weights, load
+        self._p, self._eps, self._spacing, self._mass = p, eps, spacing, mass
+        self._last_hessian: tuple[Vector, sparse.csr_array] | None = None
+
+    def value(self, x: Vector) -> float:
+        _, squares = self._differences(x)
+        p, eps = self._p, self._eps
+        with np.errstate(over="ignore"):
+            if eps:  # this form does not cancel where the differences are small
+                density = eps**p * np.expm1(p / 2 * np.log1p(squares / eps**2))
+            else:
+                density = squares ** (p / 2)
+            return float(
+                (self._weights * density).sum() / p + (x * (self._mass / 2 * x - self._load)).sum()
+            )
+
+    def gradient(self, x: Vector) -> Vector:
+        flux, squares = self._differences(x)
+        flux *= self._conductivity(squares) / self._spacing
+        size = self.dim + 1
+        gradient = np.bincount(self._cells[1:].ravel(), flux.ravel(), size)
+        gradient = gradient - np.bincount(self._cells[0], flux.sum(axis=0), size)
+        return gradient[:-1] + (self._mass * x - self._load)
+
+    def hessian(self, x: Vector) -> sparse.csr_array:
+        d, squares = self._differences(x)
+        # In terms of its differences, a cell's Hessian is `plain * I + along * d d^T`.
+        plain = self._conductivity(squares) / self._spacing**2
+        squares += self._eps**2
+        along = np.divide((self._p - 2) * plain, squares, np.zeros_like(plain), where=squares > 0)
+        total = d.sum(axis=0)
+        couplings = [
+            along * d[a - 1] * d[b - 1] if a else -plain - along * total * d[b - 1]
+            for a, b in combinations(range(len(self._cells)), 2)
+        ]
+        assembly, indices, indptr, diagonal = self._assembly
+        data = assembly @ np.concatenate(couplings)
+        data[diagonal] += self._mass
+        return sparse.csr_array((data, indices.copy(), indptr.copy()), shape=(self.dim, self.dim))
+
+    def hessp(self, x: Vector, v: Vector) -> Vector:
+        """The Hessian at x times v, as SciPy asks for it. The last Hessian is kept."""
+        last = self._last_hessian
+        if last is None or not np.array_equal(last[0], x):
+            last = self._last_hessian = np.array(x), self.hessian(x)
+        return last[1] @ v
+
+    def _differences(self, x: Vector) -> tuple[Array, Vector]:
+        if np.shape(x) != (self.dim,):
+            raise ValueError(f"x must have shape ({self.dim},), not {np.shape(x)}")
+        at_nodes = np.append(x, 0.0).take(self._cells)
+        d = at_nodes[1:] - at_nodes[0]
+        d /= self._spacing
+        return d, np.einsum("kc,kc->c", d, d)
+
+    def _conductivity(self, squares: Vector) -> Vector:
+        return self._weights * (self._eps**2 + squares) ** (self._p / 2 - 1)
+
+    @cached_property
+    def _assembly(self) -> tuple[sparse.csc_array, Array, Array, Array]:
+        """The map from couplings to the Hessian's entries, their pattern, and its diagonal."""
+        n = self.dim
+        index = np.int32 if 2 * self._cells.size * len(self._cells) + n < 2**31 else np.int64
+        pairs = list(combinations(self._cells.astype(index), 2))
+        i, j = (np.concatenate(ends) for ends in zip(*pairs, strict=True))
+        inner = (i < n) & (j < n)
+        links = sparse.csr_array((np.ones(inner.sum(), bool), (i[inner], j[inner])), shape=(n, n))
+        pattern = links + links.T + sparse.identity(n, dtype=bool, format="csr")
+        rows = np.repeat(np.arange(n, dtype=np.int64), np.diff(pattern.indptr))
+        keys = rows * n + pattern.indices
+        # A coupling of i and j is added at (i, j) and (j, i), and taken from (i, i) and (j, j).
+        places, signs = np.zeros((len(i), 4), index), np.zeros((len(i), 4))
+        for k, (row, column, sign) in enumerate([(i, j, 1), (j, i, 1), (i, i, -1), (j, j, -1)]):
+            free = (row < n) & (column < n)
+            places[free, k] = np.searchsorted(keys, row[free] * np.int64(n) + column[free])
+            signs[free, k] = sign
+        starts = np.arange(0, places.size + 1, 4, dtype=index)
+        assembly = sparse.csc_array((signs.ravel(), places.ravel(), starts), (len(keys), len(i)))
+        return assembly, pattern.indices, pattern.indptr, np.flatnonzero(rows == pattern.indices)
