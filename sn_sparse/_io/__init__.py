@@ -1,0 +1,1 @@
+"""LIBSVM, model and MPS files."""
