@@ -67,7 +67,8 @@ def read_libsvm(
     elif not 0 <= n_features <= MAX_FEATURES:
         raise ValueError(f"n_features must be between 0 and {MAX_FEATURES}, not {n_features}")
     else:
-        limit = IndexLimit(int(n_features), f"too large for n_features={n_features}")
+        largest = max(int(n_features) - (zero_based is True), 0)
+        limit = IndexLimit(largest, f"too large for n_features={n_features}")
 
     data = read_data(path, limit=limit, dtype=dtype)
     base = data.index_base if zero_based == "auto" else int(not zero_based)
@@ -84,14 +85,19 @@ class LibsvmData:
     name: str
     labels: Vector
     largest_index: int  # as written; -1 if there is none
-    zero_line: int | None  # the first line that has index 0, counted within a range of bytes
+    _zero_line: int | None  # the first line that has index 0
+    _error: Callable[[int | None, str], FormatError]
     _arrays: tuple[Array, Array, Array] | None
     _blocks: list[tuple[int, int]]  # the offset and the number of rows of each
 
     @property
     def index_base(self) -> int:
         """The base that these rows suggest. That of a file is the least among its parts."""
-        return 1 if self.zero_line is None else 0
+        return 1 if self._zero_line is None else 0
+
+    def zero_index_error(self, cause: str) -> FormatError:
+        """An error at the first line that has index 0."""
+        return self._error(self._zero_line, cause)
 
     def first_appearances(self) -> dict[float, int]:
         """For each label, a key that orders its first row among the rows of all parts."""
@@ -107,7 +113,7 @@ class LibsvmData:
         """Hand the rows over, once, as a matrix. Columns past `n_features` are dropped."""
         base = self.index_base if index_base is None else index_base
         if base > self.index_base:
-            raise FormatError(self.name, self.zero_line, "index 0 in a file said to count from 1")
+            raise self.zero_index_error("index 0 appears in a file that is said to count from 1")
         if self._arrays is None:
             raise RuntimeError("the matrix was already taken")
         (values, indices, starts), self._arrays = self._arrays, None
@@ -139,7 +145,8 @@ def read_data(
         blocks = text.blocks(part, count, PADDING)
         parse = partial(parse_block, limit=limit, dtype=np.dtype(dtype))
         collector = _Collector(text, np.dtype(dtype))
-        batch, parsed = _next_batch(blocks), []
+        batch = _next_batch(blocks)
+        parsed: list[Any] = []
         # A quarter more than the first batch suggests: room that is never used costs no memory.
         factor = 1.25 * text.size / text.consumed if batch and text.size else 1.0
         while batch or parsed:
@@ -193,6 +200,7 @@ class _Collector:
             self._labels.finish(),
             self._largest_index,
             self._zero_line,
+            self._text.error,
             arrays,
             self._blocks,
         )

@@ -24,6 +24,7 @@ SOLVER_NAMES = {
 LOGISTIC_SOLVERS = (0, 6, 7)
 REGRESSION_SOLVERS = (11, 12, 13)
 CRAMMER_SINGER, ONE_CLASS = 4, 21
+MAX_CLASSES = 2**20
 
 
 def has_labels(solver: int) -> bool:
@@ -67,11 +68,11 @@ class Model:
             raise ValueError("a classifier must have labels, and other models must not")
         weights = np.ascontiguousarray(self.weights, np.float64)
         object.__setattr__(self, "weights", weights[:, None] if weights.ndim == 1 else weights)
-        numbers = [weights, self.bias, self.rho]
+        numbers: list[Any] = [weights, self.bias, self.rho]
         if self.labels is not None:
             labels = np.asarray(self.labels, np.float64)
-            if labels.ndim != 1 or not 0 < labels.size == np.unique(labels).size:
-                raise ValueError("the labels must be one or more different numbers")
+            if labels.ndim != 1 or not 0 < labels.size == np.unique(labels).size <= MAX_CLASSES:
+                raise ValueError(f"the labels must be from 1 to {MAX_CLASSES} different numbers")
             object.__setattr__(self, "labels", labels)
             numbers.append(labels)
         columns = weight_columns(self.solver, self.n_classes)

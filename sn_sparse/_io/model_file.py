@@ -19,12 +19,11 @@ from .._kernels.parsing import NO_FAULT, parse_numbers
 from .._kernels.threads import in_parallel, thread_count
 from .atomic import Path, atomic_write
 from .errors import quote
-from .model import ONE_CLASS, SOLVER_NAMES, Model, has_labels, weight_columns
+from .model import MAX_CLASSES, ONE_CLASS, SOLVER_NAMES, Model, has_labels, weight_columns
 from .numbers import NUMBER, GrowingArray, field_at, settle, why_not_a_number, without_lookalikes
 from .text import Block, Source, TextInput, open_text
 
 MAX_WEIGHTS = 2**31 - 1
-MAX_CLASSES = 2**24
 _KEYWORDS = ("solver_type", "nr_class", "label", "nr_feature", "bias", "rho", "index_base")
 _FEW_WEIGHTS = 10_000  # Python formats these in less time than a kernel takes to load
 _WEIGHTS_PER_TASK = 1 << 15

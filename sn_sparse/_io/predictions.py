@@ -7,7 +7,6 @@ from scipy.sparse import csr_matrix
 
 from .._kernels.jit import Array, Vector
 from .atomic import Path, atomic_write
-from .errors import FormatError
 from .libsvm import ANY_INDEX, Progress, read_data
 from .model import Model
 from .model_file import format_label
@@ -35,11 +34,9 @@ def read_for_model(
     if index_base is None:
         index_base = model.index_base
         if data.index_base < index_base:
-            raise FormatError(
-                data.name,
-                data.zero_line,
+            raise data.zero_index_error(
                 "index 0 appears here, but the model's features count from 1. If both files count "
-                "from 0, train again with --index-base 0; if only this one does, predict with it",
+                "from 0, train again with --index-base 0; if only this one does, predict with it"
             )
         if data.index_base > index_base:
             warning = (

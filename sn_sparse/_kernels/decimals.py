@@ -31,6 +31,7 @@ def _powers_of_ten() -> tuple[Array, Array, Array]:
 
 _HIGH, _LOW, _EXPONENT = _powers_of_ten()
 _INTEGER_TENS = np.array([10**k for k in range(20)], np.uint64)
+_SIGNS = np.array([1.0, -1.0])  # a branch on the sign would often be mispredicted
 _EXACT_TENS = np.array([float(10**k) for k in range(23)])
 
 
@@ -132,4 +133,4 @@ def read_number(text: Array, start: int) -> tuple[float, int]:
         if bits == 0:
             return float_from_bits(UNSETTLED + start), position
         value = float_from_bits(bits)
-    return (-value if sign == MINUS else value), position
+    return value * _SIGNS[uint64(sign == MINUS)], position
