@@ -13,7 +13,8 @@ class DifferenceEnergy:
     """`sum_c weight_c ((eps^2 + |d_c|^2)^(p/2) - eps^p) / p + mass |x|^2 / 2 - <load, x>`.
 
     Cell c has the nodes `cells[:, c]`, and `d_c` holds the differences from the first of them to
-    the others, divided by `spacing`. The node numbered `len(load)` is held at zero.
+    the others, divided by `spacing`. The node numbered `len(load)` is held at zero. No two
+    cells share a pair of other nodes.
     """
 
     def __init__(
@@ -63,14 +64,15 @@ class DifferenceEnergy:
         squares += self._eps**2
         along = np.divide((self._p - 2) * plain, squares, np.zeros_like(plain), where=squares > 0)
         total = d.sum(axis=0)
-        couplings = [
-            along * d[a - 1] * d[b - 1] if a else -plain - along * total * d[b - 1]
-            for a, b in combinations(range(len(self._cells)), 2)
-        ]
-        assembly, indices, indptr, diagonal = self._assembly
-        data = assembly @ np.concatenate(couplings)
-        data[diagonal] += self._mass
-        return sparse.csr_array((data, indices.copy(), indptr.copy()), shape=(self.dim, self.dim))
+        couplings, diagonal = [], np.full(self.dim + 1, float(self._mass))
+        for a, b in combinations(range(len(self._cells)), 2):
+            coupling = along * d[a - 1] * d[b - 1] if a else -plain - along * total * d[b - 1]
+            couplings.append(coupling)
+            for end in (a, b):
+                diagonal -= np.bincount(self._cells[end], coupling, len(diagonal))
+        layout = self._layout
+        data = np.concatenate([*couplings, diagonal]).take(layout.data)
+        return sparse.csr_array((data, layout.indices.copy(), layout.indptr.copy()), layout.shape)
 
     def hessp(self, x: Vector, v: Vector) -> Vector:
         """The Hessian at x times v, as SciPy asks for it. The last Hessian is kept."""
@@ -91,23 +93,13 @@ class DifferenceEnergy:
         return self._weights * (self._eps**2 + squares) ** (self._p / 2 - 1)
 
     @cached_property
-    def _assembly(self) -> tuple[sparse.csc_array, Array, Array, Array]:
-        """The map from couplings to the Hessian's entries, their pattern, and its diagonal."""
+    def _layout(self) -> sparse.csr_array:
+        """The Hessian's pattern. Its entries number the couplings, and after them the diagonal."""
         n = self.dim
-        index = np.int32 if 2 * self._cells.size * len(self._cells) + n < 2**31 else np.int64
+        index = np.int32 if self._cells.size * len(self._cells) + n < 2**31 else np.int64
         pairs = list(combinations(self._cells.astype(index), 2))
         i, j = (np.concatenate(ends) for ends in zip(*pairs, strict=True))
-        inner = (i < n) & (j < n)
-        links = sparse.csr_array((np.ones(inner.sum(), bool), (i[inner], j[inner])), shape=(n, n))
-        pattern = links + links.T + sparse.identity(n, dtype=bool, format="csr")
-        rows = np.repeat(np.arange(n, dtype=np.int64), np.diff(pattern.indptr))
-        keys = rows * n + pattern.indices
-        # A coupling of i and j is added at (i, j) and (j, i), and taken from (i, i) and (j, j).
-        places, signs = np.zeros((len(i), 4), index), np.zeros((len(i), 4))
-        for k, (row, column, sign) in enumerate([(i, j, 1), (j, i, 1), (i, i, -1), (j, j, -1)]):
-            free = (row < n) & (column < n)
-            places[free, k] = np.searchsorted(keys, row[free] * np.int64(n) + column[free])
-            signs[free, k] = sign
-        starts = np.arange(0, places.size + 1, 4, dtype=index)
-        assembly = sparse.csc_array((signs.ravel(), places.ravel(), starts), (len(keys), len(i)))
-        return assembly, pattern.indices, pattern.indptr, np.flatnonzero(rows == pattern.indices)
+        inner, nodes = np.flatnonzero((i < n) & (j < n)), np.arange(n, dtype=index)
+        rows, columns = (np.concatenate([a[inner], b[inner], nodes]) for a, b in ((i, j), (j, i)))
+        sources = np.concatenate([inner, inner, len(i) + nodes])
+        return sparse.csr_array((sources, (rows, columns)), shape=(n, n))
