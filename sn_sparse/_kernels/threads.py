@@ -7,7 +7,7 @@ unsafe from two threads, and both spin while idle.
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -113,8 +113,7 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) ->
     for task in tasks[1:]:
         pool.tasks.put(task)
     tasks[0].run()
-    try:
+    with suppress(Empty):
         while True:
             pool.tasks.get_nowait().run()
-    except Empty:
-        return [task.result() for task in tasks]
+    return [task.result() for task in tasks]

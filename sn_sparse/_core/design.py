@@ -1,0 +1,255 @@
+"""The data matrix A of an objective `sum_i loss_i(<a_i, x>)`, and the passes over it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.blas import dsyrk
+
+from .._kernels import rows
+from .._kernels.jit import Array, Vector
+from .._kernels.threads import in_parallel, thread_count
+
+# Below this much work, waking a thread costs more than it saves.
+_WORK_PER_THREAD = 100_000
+# Costs count multiply-adds of a sparse pass. BLAS does about this many in the time of one.
+BLAS_SPEEDUP = 12.0
+_BLOCK_ENTRIES = 1 << 18
+
+
+class Design(ABC):
+    """A matrix that can at least be multiplied, from both sides."""
+
+    shape: tuple[int, int]
+    pass_cost: float
+    gram_cost: float = math.inf
+
+    @abstractmethod
+    def times(self, v: Vector) -> Vector:
+        """A v."""
+
+    @abstractmethod
+    def transposed_times(self, u: Vector) -> Vector:
+        """A^T u."""
+
+    def gram_times(self, weights: Vector, v: Vector) -> Vector:
+        """A^T diag(weights) A v."""
+        return self.transposed_times(weights * self.times(v))
+
+    def gram_diagonal(self, weights: Vector) -> Vector | None:
+        """The diagonal of A^T diag(weights) A, if the entries of A are at hand."""
+        return None
+
+    def gram(self, weights: Vector) -> Array:
+        """A^T diag(weights) A as a dense array."""
+        return np.array([self.gram_times(weights, unit) for unit in np.eye(self.shape[1])])
+
+    @property
+    def column_sizes(self) -> Array | None:
+        """For each column, the count of its nonzeros and the sum of their squares."""
+        return None
+
+    def column_units(self, floor: float | Vector = 0.0) -> Vector | None:
+        """Each column's mean square over its nonzeros: a metric blind to its frequency."""
+        if (sizes := self.column_sizes) is None:
+            return None
+        units = sizes[:, 1] / np.maximum(sizes[:, 0], 1.0) + floor
+        return np.where((units > 1e-300) & (units < 1e300), units, 1.0)
+
+    def select_columns(self, chosen: Array) -> Design:
+        """A[:, chosen], for distinct indices."""
+        return _ColumnView(self, chosen)
+
+    def total(self, sums: Array) -> Array:
+        """Complete sums over this process's rows to sums over all rows."""
+        return sums
+
+
+class _ColumnView(Design):
+    def __init__(self, whole: Design, chosen: Array) -> None:
+        self._whole, self._chosen = whole, chosen
+        self.shape, self.pass_cost = (whole.shape[0], chosen.size), whole.pass_cost
+
+    def times(self, v: Vector) -> Vector:
+        padded = np.zeros(self._whole.shape[1])
+        padded[self._chosen] = v
+        return self._whole.times(padded)
+
+    def transposed_times(self, u: Vector) -> Vector:
+        return self._whole.transposed_times(u)[self._chosen]
+
+
+def index_type(width: int) -> type[np.unsignedinteger[Any]]:
+    return np.uint16 if width <= 1 << 16 else np.uint32
+
+
+def split_rows(starts: Array, pieces: int) -> list[slice]:
+    """Ranges of rows with about the same number of entries each."""
+    targets = (np.arange(1, pieces) * (int(starts[-1]) / pieces)).astype(starts.dtype)
+    cuts = [0, *np.searchsorted(starts, targets).tolist(), starts.size - 1]
+    return [slice(first, last) for first, last in pairwise(cuts)]
+
+
+def thread_share(work: float, overhead: float = 0) -> int:
+    """How many threads this much work keeps busy, if each must also do `overhead`."""
+    worthwhile = int(work // max(_WORK_PER_THREAD, overhead))
+    return min(thread_count(), worthwhile) if worthwhile > 1 else 1
+
+
+def read_only(array: Any) -> Any:
+    """A view that cannot be written. Kernels see only these, so each is compiled once."""
+    if array is not None:
+        array = array.view()
+        array.flags.writeable = False
+    return array
+
+
+class StoredDesign(Design):
+    """A matrix held by rows, in the form that `_kernels.rows` describes."""
+
+    def __init__(
+        self, starts: Array, columns: Array | None, values: Array | None, width: int
+    ) -> None:
+        self.starts, self.columns, self.values = map(read_only, (starts, columns, values))
+        self.shape = (starts.size - 1, width)
+        self.entries = int(starts[-1])
+        self.pass_cost = self.entries / (3 if columns is None else 1) + 4.0 * self.shape[0]
+        self._splits: dict[int, list[slice]] = {}
+
+    @classmethod
+    def from_dense(cls, matrix: Array) -> StoredDesign:
+        height, width = matrix.shape
+        starts = np.arange(height + 1, dtype=np.uint64) * np.uint64(width)
+        return cls(starts, None, np.ascontiguousarray(matrix).reshape(-1), width)
+
+    def over_rows(
+        self, task: Callable[[slice, Array], Any], work: float = 0, overhead: float = 0
+    ) -> list[Any]:
+        """Call `task(rows, their starts)` on ranges of rows, one for each thread."""
+        pieces = thread_share(work or self.pass_cost, overhead)
+        if pieces not in self._splits:
+            self._splits[pieces] = split_rows(self.starts, pieces)
+        calls = [(part, self.starts[part.start : part.stop + 1]) for part in self._splits[pieces]]
+        return in_parallel(task, calls)
+
+    def sum_over_rows(
+        self,
+        kernel: Callable[..., None],
+        shape: tuple[int, ...],
+        by_row: tuple[Array, ...],
+        *shared: Any,
+        work: float = 0,
+    ) -> Array:
+        """Run an accumulating kernel with one accumulator for each thread, and add them up."""
+
+        def task(part: slice, starts: Array) -> Array:
+            out = np.zeros(shape)
+            kernel(starts, self.columns, self.values, *(a[part] for a in by_row), *shared, out)
+            return out
+
+        total, *others = self.over_rows(task, work, overhead=math.prod(shape) / 2)
+        for other in others:
+            total += other
+        return total
+
+    def times(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[0])
+        self.over_rows(
+            lambda part, starts: rows.times(starts, self.columns, self.values, v, out[part])
+        )
+        return out
+
+    def transposed_times(self, u: Vector) -> Vector:
+        return self.sum_over_rows(rows.add_transposed_times, self.shape[1:], (u,))
+
+    def gram_times(self, weights: Vector, v: Vector) -> Vector:
+        return self.sum_over_rows(rows.add_gram_times, self.shape[1:], (weights,), v)
+
+    def gram_diagonal(self, weights: Vector) -> Vector:
+        if self.values is None:
+            return self.transposed_times(weights)
+        return self.sum_over_rows(rows.add_gram_diagonal, self.shape[1:], (weights,))
+
+    @cached_property
+    def row_lengths(self) -> Vector:
+        return np.diff(self.starts).astype(np.float64)
+
+    @cached_property
+    def entry_pairs(self) -> float:
+        """The multiply-adds of a sparse Gram matrix."""
+        return float((self.row_lengths * (self.row_lengths + 7)).sum()) / 2
+
+    @cached_property
+    def gram_cost(self) -> float:  # type: ignore[override]
+        height, width = self.shape
+        by_blocks = height * width * (1 + width / (2 * BLAS_SPEEDUP))
+        return by_blocks if self.columns is None else min(by_blocks, self.entry_pairs)
+
+    def gram(self, weights: Vector) -> Array:
+        width = self.shape[1]
+        if self.columns is not None and self.gram_cost == self.entry_pairs:
+            half = self.sum_over_rows(
+                rows.add_half_gram, (width, width), (weights,), work=self.gram_cost
+            )
+        else:
+            half = self._half_gram_by_blocks(weights)
+        full = half + half.T
+        np.fill_diagonal(full, half.diagonal())
+        return full
+
+    def _half_gram_by_blocks(self, weights: Vector) -> Array:
+        width = self.shape[1]
+        matrix, curved = self.matrix(), np.flatnonzero(weights)
+        half = np.zeros((width, width), order="F")
+        height = max(256, _BLOCK_ENTRIES // max(width, 1))
+        for first in range(0, curved.size if width else 0, height):
+            chosen = curved[first : first + height]
+            block = matrix[chosen] if self.columns is None else matrix[chosen].toarray()
+            block = block * np.sqrt(weights[chosen])[:, None]
+            half = dsyrk(1.0, block.T, beta=1.0, c=half, overwrite_c=True)
+        return half
+
+    @cached_property
+    def column_sizes(self) -> Array:
+        return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), ())
+
+    def matrix(self) -> Any:
+        """A as a dense array or a CSR matrix, which may share memory and must not be changed."""
+        if self.columns is None:
+            return self.values.reshape(self.shape)
+        values = np.ones(self.entries) if self.values is None else self.values
+        return sp.csr_matrix((values, self.columns, self.starts.view(np.int64)), shape=self.shape)
+
+    def select_columns(self, chosen: Array) -> StoredDesign:
+        if self.columns is None:
+            return self.from_dense(self.matrix().take(chosen, axis=1))
+        new_index = np.full(self.shape[1], -1, dtype=np.int32)
+        new_index[chosen] = np.arange(chosen.size)
+        new_starts = np.zeros(self.shape[0] + 1, dtype=np.uint64)
+        self.over_rows(
+            lambda part, starts: rows.count_kept(
+                starts, self.columns, new_index, new_starts[1:][part]
+            )
+        )
+        np.cumsum(new_starts, out=new_starts)
+        columns = np.empty(int(new_starts[-1]), dtype=index_type(chosen.size))
+        values = None if self.values is None else np.empty(columns.size, self.values.dtype)
+        self.over_rows(
+            lambda part, starts: rows.copy_kept(
+                starts,
+                self.columns,
+                self.values,
+                new_index,
+                new_starts[part.start :],
+                columns,
+                values,
+            )
+        )
+        return StoredDesign(new_starts, columns, values, chosen.size)

@@ -1,0 +1,121 @@
+"""Checking a user's matrix and bringing it into the form that the kernels read."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from .._kernels.jit import Array, Vector
+from .._kernels.rows import inspect_entries
+from .._kernels.threads import in_parallel
+from .checks import as_csr, as_vector, check_indices, check_pointers, real_array, require_real
+from .design import Design, StoredDesign, read_only, split_rows, thread_share
+
+MAX_COLUMNS = 2**31 - 1
+
+
+class OperatorDesign(Design):
+    """A matrix known only by its products."""
+
+    def __init__(self, operator: LinearOperator, name: str) -> None:
+        self._operator, self._name = operator, name
+        self.shape = operator.shape
+        self.pass_cost = 10.0 * sum(self.shape)
+
+    def times(self, v: Vector) -> Vector:
+        return as_vector(self._operator.matvec(v.copy()), f"{self._name} @ x", finite=False)
+
+    def transposed_times(self, u: Vector) -> Vector:
+        try:
+            product = self._operator.rmatvec(u.copy())
+        except NotImplementedError:
+            raise TypeError(f"the operator {self._name} needs an rmatvec") from None
+        return as_vector(product, f"{self._name}.T @ y", finite=False)
+
+
+def as_design(matrix: Any, name: str, *, constant_column: float | None = None) -> Design:
+    """Wrap a dense or sparse matrix or an operator, with a last, constant column if asked.
+
+    The caller's arrays are shared where they can be, and never written.
+    """
+    if isinstance(matrix, Design | LinearOperator):
+        if constant_column is not None:
+            raise TypeError(f"an intercept needs {name} as a matrix, not as an operator")
+        return matrix if isinstance(matrix, Design) else OperatorDesign(matrix, name)
+    if not sp.issparse(matrix):
+        matrix = real_array(matrix, name)
+    require_real(matrix, name)
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}")
+    if matrix.shape[1] >= MAX_COLUMNS:
+        raise ValueError(f"{name} has {matrix.shape[1]} columns; it must have under {MAX_COLUMNS}")
+    design = _from_sparse(matrix, name) if sp.issparse(matrix) else _from_dense(matrix, name)
+    return design if constant_column is None else _with_constant(design, constant_column)
+
+
+def _floats(values: Array) -> Array:
+    return np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
+
+
+def _from_dense(matrix: Array, name: str) -> StoredDesign:
+    matrix = _floats(matrix)
+    if matrix.size and not (np.isfinite(matrix.min()) and np.isfinite(matrix.max())):
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise _not_finite(name, row, column, matrix[row, column])
+    return StoredDesign.from_dense(matrix)
+
+
+def _not_finite(name: str, row: Any, column: Any, value: float) -> ValueError:
+    kind = "NaN" if np.isnan(value) else "infinity"
+    return ValueError(f"{name} must be finite, but holds {kind} in row {row}, column {column}")
+
+
+def _from_sparse(matrix: Any, name: str) -> StoredDesign:
+    if matrix.format != "csr":
+        check_indices(matrix, name)
+        matrix = matrix.tocsr()
+    check_pointers(matrix, name)
+    height, width = matrix.shape
+    starts = matrix.indptr.astype(np.uint64)
+    indices = np.ascontiguousarray(matrix.indices[: matrix.nnz])
+    # Seen as unsigned, a negative index is a very large one.
+    columns, values = indices.view(f"u{indices.itemsize}"), _floats(matrix.data[: matrix.nnz])
+    if columns.size == 0:
+        return StoredDesign(starts, columns.astype(np.uint32), values, width)
+
+    parts = split_rows(starts, thread_share(columns.size / 4))
+    calls = [
+        (starts[part.start : part.stop + 1], read_only(columns), read_only(values))
+        for part in parts
+        if starts[part.start] < starts[part.stop]
+    ]
+    largest, unordered, not_one, probes = zip(*in_parallel(inspect_entries, calls), strict=True)
+    if max(largest) >= width:
+        raise ValueError(f"{name} has an index out of range for its shape {matrix.shape}")
+    if any(probes):
+        entry = int(np.argmin(np.isfinite(values)))
+        row = np.searchsorted(matrix.indptr, entry, side="right") - 1
+        raise _not_finite(name, row, columns[entry], values[entry])
+    if any(unordered):
+        return _from_sparse(as_csr(matrix, name), name)
+    if columns.size == height * width:
+        return StoredDesign(starts, None, values, width)
+    columns = columns.astype(np.uint32, copy=False)
+    return StoredDesign(starts, columns, values if any(not_one) else None, width)
+
+
+def _with_constant(design: StoredDesign, constant: float) -> StoredDesign:
+    height, width = design.shape
+    values = design.values
+    if values is None and constant != 1:
+        values = np.ones(design.entries)
+    if values is not None and float(values.dtype.type(constant)) != constant:
+        values = values.astype(np.float64)
+    ends = design.starts[1:].view(np.int64)
+    return StoredDesign(
+        design.starts + np.arange(height + 1, dtype=np.uint64),
+        None if design.columns is None else np.insert(design.columns, ends, width),
+        None if values is None else np.insert(values, ends, constant),
+        width + 1,
+    )

@@ -1,0 +1,147 @@
+"""What the Newton loop asks of the smooth term f.
+
+An objective holds no state between calls. What it learns at a point, such as the margins of a
+linear model, lives in that point's `Evaluation`, so several threads may share one objective.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .._kernels.jit import Vector
+from .._kernels.vectors import dot
+from .checks import as_vector
+from .hessian import Hessian
+from .penalty import Penalty
+from .work import Work
+
+
+class Objective(ABC):
+    """The base of the built-in objectives. A user's oracle needs no base class."""
+
+    dim: int
+
+    @abstractmethod
+    def _evaluate(self, x: Vector, work: Work) -> Evaluation:
+        """Begin the evaluation at x, which the result keeps and nobody changes."""
+
+    def value(self, x: Any) -> float:
+        return self._evaluate_checked(x).value
+
+    def gradient(self, x: Any) -> Vector:
+        return self._evaluate_checked(x).gradient
+
+    def hessian(self, x: Any) -> Any:
+        """The Hessian as a `LinearOperator`, with `diagonal()` and `toarray()`."""
+        return self._evaluate_checked(x).hessian()
+
+    def __add__(self, other: Any) -> Objective:
+        from .sum import Sum
+
+        return Sum(self, other)
+
+    __radd__ = __add__
+
+    def _evaluate_checked(self, x: Any) -> Evaluation:
+        return self._evaluate(as_vector(x, "x", self.dim, finite=False), Work())
+
+
+class Evaluation(ABC):
+    """f at one point. Each quantity is computed and counted when it is first asked for."""
+
+    #: Convex, with derivatives that are right, by construction: nothing needs auditing.
+    trusted = True
+
+    def __init__(self, objective: Objective, x: Vector, work: Work) -> None:
+        self.objective, self.x, self.work = objective, x, work
+
+    @abstractmethod
+    def _value(self) -> float: ...
+
+    @abstractmethod
+    def _gradient(self) -> Vector: ...
+
+    @abstractmethod
+    def _hessian(self) -> Hessian: ...
+
+    @cached_property
+    def value(self) -> float:
+        self.work.values += 1
+        return self._value()
+
+    @cached_property
+    def gradient(self) -> Vector:
+        self.work.gradients += 1
+        return self._gradient()
+
+    def hessian(self) -> Hessian:
+        self.work.hessians += 1
+        return self._hessian()
+
+    def moved_to(self, x: Vector) -> Evaluation:
+        return self.objective._evaluate(x, self.work)
+
+    def line(self, direction: Vector, end: Vector | None = None) -> Line:
+        return Line(self, direction, end)
+
+    def metric(self) -> Any:
+        """The B that suits this objective, in any form that `minimize` takes."""
+        return None
+
+    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
+        """A proved bound on `F(x) - min F`, given a subgradient of F = f + psi, if there is one."""
+        return None
+
+    def why_no_minimizer(self) -> str | None:
+        """The reason, if this point proves that f alone never attains its infimum."""
+        return None
+
+    def reduced(self) -> Reduction | None:
+        """A smaller problem with the same Newton iterates from here, when there is no psi."""
+        return None
+
+
+class Line:
+    """f along `x + t direction`. This general form pays a value and a gradient for each t."""
+
+    #: A search may stop once the slope has shrunk by this factor.
+    tolerance = 0.2
+
+    def __init__(self, origin: Evaluation, direction: Vector, end: Vector | None = None) -> None:
+        """`end` is the point at t = 1, where rounding must not move it off a zero or a bound."""
+        self.origin, self.direction, self._end = origin, direction, end
+        self._latest = (0.0, origin)
+
+    def probe(self, t: float) -> tuple[float, float, float]:
+        """The value, slope and curvature at t. The curvature is NaN where it is not known."""
+        there = self.at(t)
+        if not math.isfinite(there.value):
+            return there.value, math.nan, math.nan
+        return there.value, dot(there.gradient, self.direction), math.nan
+
+    def at(self, t: float) -> Evaluation:
+        if t != self._latest[0]:
+            self._latest = (t, self._evaluate(t))
+        return self._latest[1]
+
+    def point(self, t: float) -> Vector:
+        return self._end if t == 1 and self._end is not None else self.origin.x + t * self.direction
+
+    def _evaluate(self, t: float) -> Evaluation:
+        return self.origin.moved_to(self.point(t))
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """An isometry from fewer unknowns: `x = coefficients * reduced_x[sources]`."""
+
+    start: Evaluation
+    sources: Any
+    coefficients: Vector
+
+    def lift(self, v: Vector) -> Vector:
+        return self.coefficients * v[self.sources]

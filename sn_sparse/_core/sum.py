@@ -1,0 +1,73 @@
+"""Sums of objectives."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._kernels.jit import Vector
+from .hessian import Hessian, SumHessian
+from .metric import as_metric
+from .objective import Evaluation, Line, Objective
+from .oracle import as_objective, dimension_of
+from .work import Work
+
+
+class Sum(Objective):
+    """The sum of oracles, built-in or the user's own. `a + b` builds one too.
+
+    Sparse Hessians add up to a sparse one. A sum with an operator stays matrix-free.
+    """
+
+    def __init__(self, *terms: Any) -> None:
+        dims = {dimension_of(term) for term in terms} - {None}
+        if len(dims) != 1:
+            raise ValueError(
+                f"the terms of a sum must have one dim, but have {sorted(map(str, dims)) or 'none'}"
+            )
+        self.dim = int(dims.pop() or 0)
+        self._terms = [as_objective(term, self.dim) for term in terms]
+
+    def _evaluate(self, x: Vector, work: Work) -> Evaluation:
+        uncounted = replace(work)  # one evaluation of the sum counts once
+        return _SumEvaluation(self, work, [term._evaluate(x, uncounted) for term in self._terms])
+
+
+class _SumEvaluation(Evaluation):
+    def __init__(self, objective: Objective, work: Work, terms: Sequence[Evaluation]) -> None:
+        super().__init__(objective, terms[0].x, work)
+        self.terms = terms
+        self.trusted = all(term.trusted for term in terms)
+
+    def _value(self) -> float:
+        return sum(term.value for term in self.terms)
+
+    def _gradient(self) -> Vector:
+        return np.sum([term.gradient for term in self.terms], axis=0)
+
+    def _hessian(self) -> Hessian:
+        return SumHessian([term.hessian() for term in self.terms])
+
+    def line(self, direction: Vector, end: Vector | None = None) -> Line:
+        return _SumLine(self, direction, end)
+
+    def metric(self) -> Vector | None:
+        offers = [offer for term in self.terms if (offer := term.metric()) is not None]
+        diagonals = [as_metric(offer, self.x.size).diagonal for offer in offers]
+        return np.sum(diagonals, axis=0) if diagonals else None
+
+
+class _SumLine(Line):
+    def __init__(self, origin: _SumEvaluation, direction: Vector, end: Vector | None) -> None:
+        super().__init__(origin, direction, end)
+        self._lines = [term.line(direction, end) for term in origin.terms]
+        self.tolerance = max(line.tolerance for line in self._lines)
+
+    def probe(self, t: float) -> tuple[float, float, float]:
+        value, slope, curvature = np.sum([line.probe(t) for line in self._lines], axis=0).tolist()
+        return value, slope, curvature
+
+    def _evaluate(self, t: float) -> Evaluation:
+        origin = self.origin
+        return _SumEvaluation(origin.objective, origin.work, [line.at(t) for line in self._lines])

@@ -1,0 +1,175 @@
+"""Passes over the rows of a data matrix.
+
+Row i holds the entries `starts[i]:starts[i + 1]`. `columns` is None for a dense matrix, and
+`values` is None when every entry is 1. Numba compiles the unused branches away, so one kernel
+serves every form. Indices are unsigned, which spares the wrap-around checks.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import Array, Vector, kernel, simd_kernel
+
+_ONE = np.uint64(1)
+_TWO = np.uint64(2)
+_THREE = np.uint64(3)
+_FOUR = np.uint64(4)
+
+
+@simd_kernel
+def column_at(columns: Array | None, start: Any, entry: Any) -> Any:
+    if columns is None:
+        return entry - start
+    return np.uint64(columns[entry])
+
+
+@simd_kernel
+def value_at(values: Array | None, entry: Any) -> Any:
+    if values is None:
+        return 1.0
+    return np.float64(values[entry])
+
+
+@simd_kernel
+def row_dot(columns: Array | None, values: Any, start: Any, end: Any, v: Vector) -> float:
+    if columns is None:
+        total = 0.0
+        for j in range(end - start):
+            total += value_at(values, start + j) * v[j]
+        return total
+    # Four chains hide the latency of the additions.
+    a = b = c = d = 0.0
+    k = start
+    while k + _FOUR <= end:
+        a += value_at(values, k) * v[columns[k]]
+        b += value_at(values, k + _ONE) * v[columns[k + _ONE]]
+        c += value_at(values, k + _TWO) * v[columns[k + _TWO]]
+        d += value_at(values, k + _THREE) * v[columns[k + _THREE]]
+        k += _FOUR
+    while k < end:
+        a += value_at(values, k) * v[columns[k]]
+        k += _ONE
+    return (a + b) + (c + d)
+
+
+@simd_kernel
+def row_add(
+    columns: Array | None, values: Array | None, start: Any, end: Any, scale: float, out: Vector
+) -> None:
+    for k in range(start, end):
+        out[column_at(columns, start, k)] += scale * value_at(values, k)
+
+
+@simd_kernel
+def times(starts: Array, columns: Any, values: Any, v: Vector, out: Vector) -> None:
+    """out <- A v."""
+    for i in range(out.size):
+        out[i] = row_dot(columns, values, starts[i], starts[i + 1], v)
+
+
+@simd_kernel
+def add_transposed_times(starts: Array, columns: Any, values: Any, u: Vector, out: Vector) -> None:
+    """out <- out + A^T u."""
+    for i in range(u.size):
+        if u[i] != 0.0:
+            row_add(columns, values, starts[i], starts[i + 1], u[i], out)
+
+
+@simd_kernel
+def add_gram_times(
+    starts: Array, columns: Any, values: Any, weights: Vector, v: Vector, out: Vector
+) -> None:
+    """out <- out + A^T diag(weights) A v, reading each row from memory once."""
+    for i in range(weights.size):
+        if weights[i] != 0.0:
+            start, end = starts[i], starts[i + 1]
+            scale = weights[i] * row_dot(columns, values, start, end, v)
+            row_add(columns, values, start, end, scale, out)
+
+
+@simd_kernel
+def add_gram_diagonal(
+    starts: Array, columns: Any, values: Any, weights: Vector, out: Vector
+) -> None:
+    """out <- out + diag(A^T diag(weights) A)."""
+    for i in range(weights.size):
+        weight, start = weights[i], starts[i]
+        if weight != 0.0:
+            for k in range(start, starts[i + 1]):
+                value = value_at(values, k)
+                out[column_at(columns, start, k)] += weight * value * value
+
+
+@simd_kernel
+def add_half_gram(starts: Array, columns: Array, values: Any, weights: Vector, out: Array) -> None:
+    """Add to `out` each pair of a row's entries once, at (j, k) or at (k, j)."""
+    for i in range(weights.size):
+        if weights[i] != 0.0:
+            start, end = starts[i], starts[i + 1]
+            for first in range(start, end):
+                scale, j = weights[i] * value_at(values, first), columns[first]
+                for second in range(first, end):
+                    out[j, columns[second]] += scale * value_at(values, second)
+
+
+@simd_kernel
+def add_column_sizes(starts: Array, columns: Any, values: Any, out: Array) -> None:
+    """Add each column's count of nonzeros to out[:, 0], and its sum of squares to out[:, 1]."""
+    for i in range(starts.size - 1):
+        start = starts[i]
+        for k in range(start, starts[i + 1]):
+            j, value = column_at(columns, start, k), value_at(values, k)
+            out[j, 0] += value != 0.0
+            out[j, 1] += value * value
+
+
+@kernel
+def count_kept(starts: Array, columns: Array, new_index: Array, out: Array) -> None:
+    """out[i] <- the number of row i's entries whose column has a new index that is not negative."""
+    for i in range(out.size):
+        count = 0
+        for k in range(starts[i], starts[i + 1]):
+            count += new_index[columns[k]] >= 0
+        out[i] = count
+
+
+@kernel
+def copy_kept(
+    starts: Array,
+    columns: Array,
+    values: Any,
+    new_index: Array,
+    new_starts: Array,
+    new_columns: Array,
+    new_values: Array | None,
+) -> None:
+    """Copy the entries that `count_kept` counted, under their new indices."""
+    for i in range(starts.size - 1):
+        k, position, end = starts[i], new_starts[i], new_starts[i + 1]
+        # A dropped entry is written and then overwritten: cheaper than a mispredicted branch.
+        while position < end:
+            j = new_index[columns[k]]
+            new_columns[position] = j
+            if new_values is not None:
+                new_values[position] = value_at(values, k)
+            position += np.uint64(j >= 0)
+            k += _ONE
+
+
+@simd_kernel
+def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, int, int, float]:
+    """The largest index, the counts of entries out of order and not 1, and 0 times their sum."""
+    first, last = starts[0], starts[-1]
+    largest, unordered, not_one, probe = columns[first], 0, 0, 0.0
+    for k in range(first, last):
+        not_one += values[k] != 1
+        probe += values[k] * 0.0
+    for k in range(first + _ONE, last):
+        largest = max(largest, columns[k])
+        unordered += columns[k] <= columns[k - _ONE]
+    for i in range(1, starts.size - 1):
+        k = starts[i]
+        if first < k < starts[i + 1]:
+            unordered -= columns[k] <= columns[k - _ONE]
+    return largest, unordered, not_one, probe

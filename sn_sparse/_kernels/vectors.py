@@ -1,0 +1,33 @@
+"""Vector arithmetic that wakes no BLAS threads, whose spinning would slow our own."""
+
+from .jit import Vector, simd_kernel
+
+
+@simd_kernel
+def dot(left: Vector, right: Vector) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
+
+
+@simd_kernel
+def weighted_dot(left: Vector, weights: Vector, right: Vector) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * weights[i] * right[i]
+    return total
+
+
+@simd_kernel
+def combine(a: float, x: Vector, b: float, y: Vector) -> None:
+    """y <- a x + b y."""
+    for i in range(x.size):
+        y[i] = a * x[i] + b * y[i]
+
+
+@simd_kernel
+def add_product(a: float, weights: Vector, x: Vector, y: Vector) -> None:
+    """y <- y + a weights x."""
+    for i in range(x.size):
+        y[i] += a * weights[i] * x[i]
