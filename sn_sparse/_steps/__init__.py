@@ -1,0 +1,1 @@
+"""Solvers for the regularized Newton step, and the choice among them."""

@@ -1,0 +1,77 @@
+"""Dense Cholesky factors, from LAPACK."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf, dtrtrs
+
+from .._core.design import BLAS_SPEEDUP
+from .._core.hessian import DENSE_LIMIT
+from .._core.metric import Metric
+from .._core.work import NotFinite
+from .._kernels.jit import Array, Vector
+from .model import Model
+from .preconditioner import Inverse, Preconditioner
+
+# An operator of up to this order is turned into a matrix, a product a column, if CG struggles.
+_PROBING_LIMIT = 1000
+
+
+def factor_cost(order: int) -> float:
+    return order**3 / (6 * BLAS_SPEEDUP) + 3.0 * order**2
+
+
+def cholesky(matrix: Array) -> Inverse:
+    """Factor a symmetric C-ordered array, overwriting it."""
+    if not np.isfinite(matrix.diagonal()).all():
+        raise NotFinite
+    factor, failed_at = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    if failed_at:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+    def solve(right_side: Vector) -> Vector:
+        halfway, _ = dtrtrs(factor, right_side, lower=True)
+        return dtrtrs(factor, halfway, lower=True, trans=1, overwrite_b=True)[0]
+
+    return solve
+
+
+def add_metric(matrix: Array, lam: float, metric: Metric) -> Array:
+    """Add lam B in place. An operator B is stood in for by its diagonal."""
+    if metric.matrix is None:
+        matrix.flat[:: len(matrix) + 1] += lam * metric.diagonal
+    else:
+        matrix += lam * (metric.matrix.toarray() if sp.issparse(metric.matrix) else metric.matrix)
+    return matrix
+
+
+class DenseCholesky(Preconditioner):
+    name = "cholesky"
+
+    def __init__(self) -> None:
+        self._probed: tuple[Model, Array] | None = None
+
+    def is_exact(self, model: Model) -> bool:
+        metric = model.metric
+        return model.hessian.form is not None and (metric.is_diagonal or metric.matrix is not None)
+
+    def build_cost(self, model: Model) -> float:
+        hessian = model.hessian
+        if hessian.form == "dense" or (hessian.form and hessian.dim <= DENSE_LIMIT):
+            return hessian.matrix_cost + factor_cost(hessian.dim)
+        if hessian.dim <= _PROBING_LIMIT:
+            return hessian.dim * model.iteration_cost + factor_cost(hessian.dim)
+        return math.inf
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        self.apply_cost = model.hessian.dim**2 / 2
+        matrix = model.hessian.toarray() if model.hessian.form else self._probe(model).copy()
+        model.work.factorizations += 1
+        return cholesky(add_metric(matrix, lam, model.metric))
+
+    def _probe(self, model: Model) -> Array:
+        if self._probed is None or self._probed[0] is not model:
+            columns = np.array([model.product(unit) for unit in np.eye(model.hessian.dim)])
+            self._probed = (model, (columns + columns.T) / 2)
+        return self._probed[1]

@@ -1,0 +1,64 @@
+"""Preconditioners for the Hessian of a linear model, `A^T D A + ridge`."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.design import StoredDesign
+from .._core.gram import GramHessian
+from .._core.hessian import DENSE_LIMIT
+from .._kernels.jit import Vector
+from .dense import cholesky, factor_cost
+from .model import Model
+from .preconditioner import Inverse, Jacobi, Preconditioner
+
+
+class RowSpaceCholesky(Preconditioner):
+    """For few rows: factor `I + S E^-1 S^T`, where `S = D^(1/2) A` and E is the diagonal rest.
+
+    Woodbury's identity loses digits when E is small, so CG polishes what this gives.
+    """
+
+    name = "row-cholesky"
+
+    def build_cost(self, model: Model) -> float:
+        hessian = model.hessian
+        if not isinstance(hessian, GramHessian) or not isinstance(hessian.design, StoredDesign):
+            return math.inf
+        height = np.count_nonzero(hessian.weights)
+        if height > min(DENSE_LIMIT, hessian.dim):
+            return math.inf
+        return hessian.design.pass_cost * (10 + height / 4) + factor_cost(int(height))
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        hessian = model.hessian
+        assert isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign)
+        scale = 1 / np.sqrt(hessian.ridge + lam * model.metric.diagonal)
+        curved = np.flatnonzero(hessian.weights)
+        if curved.size == 0:
+            return lambda residual: scale * scale * residual
+        rows = sp.diags(np.sqrt(hessian.weights[curved])) @ hessian.design.matrix()[curved]
+        rows = rows @ sp.diags(scale) if sp.issparse(rows) else rows * scale
+        kernel = rows @ rows.T
+        kernel = kernel.toarray() if sp.issparse(kernel) else kernel
+        kernel.flat[:: curved.size + 1] *= 1 + 1e-12  # keeps rounding from breaking definiteness
+        kernel.flat[:: curved.size + 1] += 1
+        model.work.factorizations += 1
+        solve = cholesky(kernel)
+        self.apply_cost = 2 * hessian.design.pass_cost + curved.size**2 / 2
+
+        def inverse(residual: Vector) -> Vector:
+            scaled = scale * residual
+            return scale * (scaled - rows.T @ solve(rows @ scaled))
+
+        return inverse
+
+
+def gram_rungs(hessian: GramHessian, *, factors: bool) -> list[Preconditioner]:
+    from .dense import DenseCholesky
+
+    if not factors:
+        return [Jacobi()]
+    height, width = hessian.design.shape
+    return [Jacobi(), RowSpaceCholesky() if height < width / 2 else DenseCholesky()]

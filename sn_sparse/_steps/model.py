@@ -1,0 +1,113 @@
+"""The subproblem of one Newton iteration, and the interface of whatever solves it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .._core.hessian import Hessian
+from .._core.metric import DiagonalMetric, Metric
+from .._core.penalty import Penalty
+from .._core.work import Work
+from .._kernels.jit import Vector, simd_kernel
+from .._kernels.vectors import dot
+
+# Any kappa below 2 keeps the paper's rates. The rest of the 2 is left for the Taylor error.
+KAPPA = 1.6
+# The relative residual that stands for an exact solve.
+ROUNDING = 1e-14
+
+
+@dataclass
+class Model:
+    """Minimize `<gradient, s> + <hessian s, s>/2 + lam <B s, s>/2 + psi(x + s)` over s."""
+
+    x: Vector
+    gradient: Vector
+    hessian: Hessian
+    metric: Metric
+    psi: Penalty | None
+    #: F'(x), which is the gradient where there is no psi, and its dual norm.
+    subgradient: Vector
+    grad_norm: float
+    work: Work
+    kappa: float = KAPPA
+    forcing: float = ROUNDING
+
+    def product(self, v: Vector) -> Vector:
+        """The Hessian times v, counted, and only while there is time."""
+        self.work.check_time()
+        self.work.hessian_products += 1
+        return self.hessian.product(v)
+
+    def is_solved(self, lam: float, step: Vector, residual: Vector) -> bool:
+        """Whether an inner solver may stop, given its residual d, a subgradient of the model.
+
+        `d = gradient + hessian step + lam B step + psi'(x + step)`. Either the inexact rule
+        `|d + lam B step| <= kappa lam |step|` must hold, or `|d| <= forcing * grad_norm`.
+        """
+        metric = self.metric
+        if isinstance(metric, DiagonalMetric):
+            unit = 1 / self.grad_norm  # keeps the squares within range
+            sums = _sums(lam * unit, step, unit, residual, metric.diagonal, metric.inverse)
+            pull, cross, square = sums
+        else:
+            pull = (lam * metric.norm(step) / self.grad_norm) ** 2
+            cross = lam / self.grad_norm * dot(step, residual) / self.grad_norm
+            square = (metric.dual_norm(residual) / self.grad_norm) ** 2
+        return square <= self.forcing**2 or square + 2 * cross + pull <= self.kappa**2 * pull
+
+    @property
+    def iteration_cost(self) -> float:
+        """What an inner iteration costs: a product, vector updates, and the interpreter."""
+        return self.hessian.product_cost + 4.0 * self.hessian.dim + 20_000
+
+    @cached_property
+    def gradient_curvature(self) -> float:
+        """The Rayleigh quotient of the Hessian along the steepest direction, in units of lam."""
+        direction = self.metric.solve(self.subgradient / self.grad_norm)
+        return dot(direction, self.product(direction))
+
+    @cached_property
+    def curvature_scale(self) -> float:
+        """The rough size of the Hessian, in units of lam."""
+        diagonal = self.hessian.diagonal()
+        if diagonal is None:
+            return abs(self.gradient_curvature)
+        return float(np.abs(diagonal / self.metric.diagonal).max())
+
+
+@simd_kernel
+def _sums(
+    a: float, step: Vector, b: float, residual: Vector, diagonal: Vector, inverse: Vector
+) -> tuple[float, float, float]:
+    pull = cross = square = 0.0
+    for i in range(step.size):
+        s, d = a * step[i], b * residual[i]
+        pull += s * diagonal[i] * s
+        cross += s * d
+        square += d * inverse[i] * d
+    return pull, cross, square
+
+
+@dataclass(frozen=True)
+class Step:
+    """A solution of the model. The solver must not change these arrays afterwards."""
+
+    direction: Vector
+    #: With a psi: `x + direction` with its zeros and bounds exact, and a true subgradient there.
+    point: Vector | None = None
+    psi_subgradient: Vector | None = None
+
+
+class StepSolver(Protocol):
+    """Prepare once for each point, then solve for one lambda after another."""
+
+    #: What computed the latest step, for the trace.
+    name: str
+
+    def prepare(self, model: Model) -> None: ...
+
+    def solve(self, lam: float) -> Step:
+        """Raises `numpy.linalg.LinAlgError` if `hessian + lam B` is not positive definite."""

@@ -1,0 +1,69 @@
+"""Approximate inverses of `hessian + lam B`. A Cholesky factor is one that happens to be exact."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kernels.jit import Vector
+from .model import Model
+
+Inverse = Callable[[Vector], Vector]
+
+
+class Preconditioner(ABC):
+    """Costs count the multiply-adds of a sparse pass, as `Hessian.product_cost` does."""
+
+    name: str
+    #: What one application of the latest inverse costs.
+    apply_cost: float = 0.0
+
+    @abstractmethod
+    def build_cost(self, model: Model) -> float:
+        """What `build` would cost; infinite where it cannot be done."""
+
+    @abstractmethod
+    def build(self, model: Model, lam: float) -> Inverse:
+        """A function that returns new arrays. Raises LinAlgError on negative curvature."""
+
+    def is_exact(self, model: Model) -> bool:
+        """Whether a fresh inverse solves this model outright."""
+        return False
+
+    def least_cost(self, model: Model) -> float:
+        """A lower bound on `build_cost`, for when working that out is itself expensive."""
+        return self.build_cost(model)
+
+
+class MetricInverse(Preconditioner):
+    """B^-1: CG in the geometry of the metric, which is plain CG for the identity."""
+
+    name = "none"
+
+    def build_cost(self, model: Model) -> float:
+        return 0.0
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        return model.metric.solve
+
+
+class Jacobi(Preconditioner):
+    name = "jacobi"
+
+    def build_cost(self, model: Model) -> float:
+        return model.hessian.product_cost / 2
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        diagonal = model.hessian.diagonal()
+        if diagonal is None and (approximation := model.hessian.approximation()) is not None:
+            diagonal = approximation.diagonal()
+        if diagonal is None:
+            return model.metric.solve
+        return divide_by(diagonal + lam * model.metric.diagonal)
+
+
+def divide_by(diagonal: Vector) -> Inverse:
+    if (diagonal <= 0).any():
+        raise np.linalg.LinAlgError("a diagonal entry is not positive")
+    inverse = 1 / diagonal
+    return lambda residual: inverse * residual

@@ -1,0 +1,54 @@
+"""The step solver for a model with no psi, by the form of its Hessian."""
+
+import math
+from typing import Any
+
+from .._core.gram import GramHessian
+from .cg import ConjugateGradients
+from .dense import DenseCholesky
+from .gram import RowSpaceCholesky, gram_rungs
+from .ladder import Ladder
+from .model import Model, StepSolver
+from .preconditioner import Jacobi, MetricInverse, Preconditioner
+from .sparse import SparseFactor, named_preconditioner, sparse_rungs
+from .user import UserPreconditioner
+
+
+def smooth_solver(model: Model, solver: str = "auto", preconditioner: Any = "auto") -> StepSolver:
+    """`solver` is "auto", "cholesky" or "cg". The result serves later models of the same order."""
+    if solver == "cholesky":
+        return ConjugateGradients(Ladder([_factor(model)], reuse=False))
+    if isinstance(preconditioner, str) and preconditioner == "auto":
+        return ConjugateGradients(Ladder(_rungs(model, factors=solver == "auto")))
+    return ConjugateGradients(Ladder([_chosen(preconditioner, model)]), shortcut=False)
+
+
+def _rungs(model: Model, *, factors: bool) -> list[Preconditioner]:
+    hessian = model.hessian
+    if isinstance(hessian, GramHessian) and hessian.form != "sparse":
+        return gram_rungs(hessian, factors=factors)
+    if hessian.form != "dense" and hessian.approximation() is not None:
+        return sparse_rungs(model, factors=factors)
+    return [Jacobi(), DenseCholesky()] if factors else [Jacobi()]
+
+
+def _factor(model: Model) -> Preconditioner:
+    hessian = model.hessian
+    if hessian.form == "sparse":
+        return SparseFactor()
+    factors = [RowSpaceCholesky(), *([DenseCholesky()] if hessian.form else [])]
+    cheapest = min(factors, key=lambda factor: factor.build_cost(model))
+    if cheapest.build_cost(model) == math.inf:
+        raise ValueError(
+            f"solver='cholesky' needs an explicit Hessian, but this one, of order {hessian.dim}, "
+            "is an operator or too large to form; use solver='cg' or 'auto'"
+        )
+    return cheapest
+
+
+def _chosen(preconditioner: Any, model: Model) -> Preconditioner:
+    if preconditioner is None:
+        return MetricInverse()
+    if not isinstance(preconditioner, str):
+        return UserPreconditioner(preconditioner)
+    return Jacobi() if preconditioner == "jacobi" else named_preconditioner(preconditioner, model)
