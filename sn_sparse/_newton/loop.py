@@ -1,0 +1,38 @@
+"""Algorithms 1 and 2 of the paper."""
+
+from collections.abc import Iterator
+from itertools import count
+
+from .._kernels.vectors import dot
+from .point import Move, Point
+from .regularization import Adaptive
+from .run import Run
+
+
+def regularized_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move]:
+    while True:
+        move = regularized_move(run, rule, point)
+        yield move
+        point = move.point
+
+
+def regularized_move(run: Run, rule: Adaptive, point: Point) -> Move:
+    """One iteration: raise lambda until the step passes the paper's test."""
+    rule.start(run.prepare(point))
+    for trials in count(1):
+        lam = rule.lam(point.grad_norm)
+        trial = run.trial_point(lam)
+        if trial is not None:
+            if not rule.tested or passes_test(point, trial, lam):
+                rule.accept()
+                return Move(point, run.settle(trial), lam, "regularized", trial.subgradient, trials)
+            if run.stopping.is_met(trial):
+                return Move(point, trial, lam, "untested", trial.subgradient, trials)
+        rule.reject()
+    raise AssertionError("the run ends once steps are lost in rounding")
+
+
+def passes_test(point: Point, trial: Point, lam: float) -> bool:
+    """<F'(x+), x - x+> >= |F'(x+)|^2 / (4 lam), on the true gradient."""
+    progress = dot(trial.subgradient, point.x - trial.x)
+    return progress >= trial.grad_norm * (trial.grad_norm / (4 * lam))

@@ -1,0 +1,107 @@
+"""The public entry point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from .._kernels.threads import thread_limit
+from .options import DEFAULT_MAX_ITER
+from .solve import solve
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+def minimize(
+    oracle: Any,
+    x0: Any = None,
+    *,
+    psi: Any = None,
+    metric: Any = None,
+    method: str = "inexact",
+    alpha: float = 1.0,
+    h0: float | None = None,
+    q: float | None = None,
+    m_q: float | None = None,
+    solver: Any = "auto",
+    preconditioner: Any = "auto",
+    line_search: bool | str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    ftol: float | None = None,
+    max_iter: int | None = DEFAULT_MAX_ITER,
+    max_time: float | None = None,
+    threads: int | None = None,
+    callback: Callable[[Any], Any] | None = None,
+    verbose: bool = False,
+) -> OptimizeResult:
+    """Minimize the convex function F = f + psi by the Super-Universal Regularized Newton Method.
+
+    Parameters
+    ----------
+    oracle
+        f: any object with `value(x)`, `gradient(x)` and `hessian(x)`. The Hessian is a dense
+        array, a sparse matrix or a `LinearOperator`.
+    x0
+        The start; zeros if left out, which needs `oracle.dim`. It is projected into psi's domain.
+    psi
+        The nonsmooth term, from `sn_sparse.penalties` or with `value(x)` and `prox(x, step)`.
+    metric
+        The positive definite B that measures steps: a diagonal, a matrix or an operator. None is
+        the identity, except that the inexact method takes the objective's own if it has one.
+    method
+        "inexact" stops each inner solve early. "exact" is the paper's Algorithm 2, and "fixed"
+        its Algorithm 1, which needs the smoothness degree `q` in [2, 4] and its constant `m_q`.
+    alpha, h0
+        lambda = H * g**alpha, with H starting at h0; None finds a start. Any alpha in [0, 1]
+        works, and the universal guarantee holds from 2/3.
+    solver
+        "auto", "cholesky", "cg", "prox", or your own step solver.
+    preconditioner
+        For CG: "auto", "amg", "ic", "jacobi", None, or your own.
+    line_search
+        Whether to search along steps, under a watchdog. "auto" does for the inexact method.
+    rtol, atol
+        If either is given, stop when `g <= atol + rtol * g_0`, where g is the dual norm of F'(x).
+    ftol
+        Otherwise stop when a proved bound on `F(x) - min F` is at most `ftol * |F(x)|`, by default
+        1e-7. With no such bound, the Newton decrement stands in for it.
+    max_iter, max_time
+        Limits on iterations and on seconds.
+    threads
+        The threads for this library's kernels. None takes all cores, within the usual limits.
+    callback
+        Called with a state after each accepted step. Raising `StopIteration` ends the run.
+    verbose
+        Print a line for each iteration.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `jac`, `success`, `status`, `message`, `grad_norm`, `gap`, `convex`,
+        the counts `nit`, `nfev`, `njev`, `nhev`, `nhessp` and `nfactor`, and `trace`.
+    """
+    with thread_limit(threads):
+        outcome = solve(
+            oracle,
+            x0,
+            psi=psi,
+            metric=metric,
+            method=method,
+            alpha=alpha,
+            h0=h0,
+            q=q,
+            m_q=m_q,
+            solver=solver,
+            preconditioner=preconditioner,
+            line_search=line_search,
+            rtol=rtol,
+            atol=atol,
+            ftol=ftol,
+            max_iter=max_iter,
+            max_time=max_time,
+            callback=callback,
+            verbose=verbose,
+        )
+    return outcome.as_scipy_result()

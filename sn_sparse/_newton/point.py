@@ -1,0 +1,92 @@
+"""Iterates of F = f + psi, each with a subgradient."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .._core.metric import Metric
+from .._core.objective import Evaluation
+from .._core.penalty import Penalty
+from .._kernels.jit import Vector
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    smooth: Evaluation
+    psi: Penalty | None
+    value: float
+    subgradient: Vector
+    grad_norm: float
+
+    @property
+    def x(self) -> Vector:
+        return self.smooth.x
+
+    @cached_property
+    def gap(self) -> float | None:
+        return self.smooth.gap(self.psi, self.subgradient)
+
+    @property
+    def resolution(self) -> float:
+        """Changes of the value below this may be rounding error."""
+        return 8 * EPSILON * (abs(self.smooth.value) + abs(self.value - self.smooth.value))
+
+
+@dataclass(frozen=True)
+class Move:
+    """An accepted step."""
+
+    origin: Point
+    point: Point
+    lam: float
+    #: "regularized" is the paper's step, "searched" comes from a line search, and "untested"
+    #: failed the paper's test but meets the tolerance.
+    kind: Literal["regularized", "searched", "untested"]
+    #: The F'(x) that the step came with; `point` may hold a smaller one.
+    subgradient: Vector
+    trials: int = 1
+    length: float = 1.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    psi: Penalty | None
+    metric: Metric
+
+    def point(self, smooth: Evaluation, psi_subgradient: Vector | None = None) -> Point | None:
+        """The iterate at an evaluation, or None if its value or gradient is not finite."""
+        value = smooth.value + (0.0 if self.psi is None else self.psi.value(smooth.x))
+        if not math.isfinite(value):
+            return None
+        gradient = smooth.gradient
+        subgradient = gradient if psi_subgradient is None else gradient + psi_subgradient
+        norm = self.metric.dual_norm(subgradient)
+        return Point(smooth, self.psi, value, subgradient, norm) if math.isfinite(norm) else None
+
+    def best_psi_subgradient(self, smooth: Evaluation) -> Vector | None:
+        if self.psi is None or not math.isfinite(smooth.value):
+            return None
+        return self.psi.subgradient(smooth.x, smooth.gradient, self.metric.diagonal)
+
+    def sharpened(self, point: Point) -> Point:
+        """The same iterate with its smallest known subgradient."""
+        if (best := self.best_psi_subgradient(point.smooth)) is None:
+            return point
+        other = self.point(point.smooth, best)
+        return other if other is not None and other.grad_norm <= point.grad_norm else point
+
+    def first_point(self, smooth: Evaluation) -> Point | None:
+        best = self.best_psi_subgradient(smooth)
+        if self.psi is None or best is not None or self.point(smooth) is None:
+            return self.point(smooth, best)
+        # A prox alone yields subgradients only at its own results, so take one short step.
+        x, gradient = smooth.x, smooth.gradient
+        step = 1e-6 * (float(np.abs(x).max()) or 1.0) / (float(np.abs(gradient).max()) or 1.0)
+        target = x - step * gradient
+        landed = self.psi.prox(target, step)
+        return self.point(smooth.moved_to(landed), (target - landed) / step)

@@ -1,0 +1,48 @@
+"""Rules for lambda."""
+
+from .._steps.model import Model
+
+
+def natural_lam(model: Model) -> float:
+    """A lambda on the problem's own scale, from one Hessian product."""
+    curvature = model.gradient_curvature
+    # Where f is flat, this one makes the step as long as x is.
+    by_length = model.grad_norm / (model.metric.norm(model.x) or 1.0)
+    return curvature if curvature > 1e-100 * by_length else by_length
+
+
+class Adaptive:
+    """Algorithm 2: lambda = H g^alpha, where H grows and shrinks by factors of 4."""
+
+    tested = True
+    # The theory asks only that H0 be small; each factor of 4 too small costs one gradient.
+    _FIRST_SHARE = 1 / 64
+
+    def __init__(self, alpha: float, h0: float | None) -> None:
+        self.alpha, self.h = alpha, h0 or 0.0
+
+    def start(self, model: Model) -> None:
+        if not self.h:
+            self.h = self._FIRST_SHARE * natural_lam(model) / model.grad_norm**self.alpha
+
+    def lam(self, grad_norm: float) -> float:
+        return max(self.h * grad_norm**self.alpha, 1e-300)
+
+    def reject(self) -> None:
+        self.h *= 4
+
+    def accept(self) -> None:
+        self.h = max(self.h / 4, 1e-300)
+
+
+class Fixed(Adaptive):
+    """Algorithm 1: lambda = (6 M_q g^(q-2))^(1/(q-1)). Only an unusable step raises it."""
+
+    tested = False
+
+    def __init__(self, q: float, m_q: float) -> None:
+        self._constant = (6 * m_q) ** (1 / (q - 1))
+        super().__init__((q - 2) / (q - 1), self._constant)
+
+    def accept(self) -> None:
+        self.h = self._constant
