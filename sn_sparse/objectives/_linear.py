@@ -1,0 +1,182 @@
+"""`sum_i loss_i(<a_i, x> + offset_i) + sum_j ridge_j x_j^2 / 2`, for any loss."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import as_number, as_vector, as_weights
+from .._core.design import Design
+from .._core.design_input import as_design
+from .._core.gram import GramHessian
+from .._core.objective import Evaluation, Line, Objective, Reduction
+from .._core.penalty import Penalty
+from .._core.work import Work
+from .._kernels.jit import Vector
+from .._kernels.vectors import add_product, dot, weighted_dot
+from ._loss import Loss
+
+
+class LinearModel(Objective):
+    def __init__(
+        self, design: Design, loss: Loss, ridge: Vector, offset: Vector | None = None
+    ) -> None:
+        if design.shape[1] == 0:
+            raise ValueError("the data matrix has no columns")
+        self.dim = design.shape[1]
+        self._design, self._loss, self._ridge, self._offset = design, loss, ridge, offset
+        self._least_ridge, self._most_ridge = float(ridge.min()), float(ridge.max())
+
+    def _evaluate(self, x: Vector, work: Work) -> LinearEvaluation:
+        design = self._design
+        margins = design.times(x) if x.any() else np.zeros(design.shape[0])
+        if self._offset is not None:
+            margins += self._offset
+        return LinearEvaluation(self, x, work, margins)
+
+    @cached_property
+    def _column_units(self) -> Vector | None:
+        weight = self._design.total(np.array([self._loss.weights.sum()]))[0]
+        # Below this floor, a column's curvature comes from the ridge whatever its units.
+        return self._design.column_units(self._ridge / (weight * self._loss.typical_curvature or 1))
+
+
+class FittedModel(LinearModel):
+    """A linear model with the arguments that all losses on data `X` and targets `y` share."""
+
+    def _set_up(
+        self,
+        make_loss: Any,
+        X: Any,
+        y: Any,
+        C: float,
+        l2: Any,
+        intercept: bool | float,
+        sample_weight: Any,
+        offset: Any,
+    ) -> None:
+        constant = as_number(float(intercept), "intercept") or None
+        design = as_design(X, "X", constant_column=constant)
+        height, dim = design.shape
+        if design.total(np.array([float(height)]))[0] == 0:
+            raise ValueError("X has no rows")
+        weights = np.full(height, as_number(C, "C", above=0))
+        if sample_weight is not None:
+            weights *= as_weights(sample_weight, "sample_weight", height)
+        if constant is None or (np.ndim(l2) == 1 and np.size(l2) == dim):
+            ridge = as_weights(l2, "l2", dim)
+        else:
+            ridge = np.append(as_weights(l2, "l2", dim - 1), 0.0)
+        loss = make_loss(as_vector(y, "y", height), weights)
+        offset = None if offset is None else as_vector(offset, "offset", height)
+        LinearModel.__init__(self, design, loss, ridge, offset)
+
+
+class LinearEvaluation(Evaluation):
+    objective: LinearModel
+
+    def __init__(
+        self,
+        objective: LinearModel,
+        x: Vector,
+        work: Work,
+        margins: Vector,
+        losses: tuple[float, Vector, Vector] | None = None,
+        drift: float = 0.0,
+    ) -> None:
+        super().__init__(objective, x, work)
+        self.margins, self.drift = margins, drift
+        self.own_loss, self.slopes, self.curvatures = losses or objective._loss.evaluate(margins)
+
+    @cached_property
+    def ridge_value(self) -> float:
+        return weighted_dot(self.x, self.objective._ridge, self.x) / 2
+
+    def _total(self, own: float) -> float:
+        return float(self.objective._design.total(np.array([own]))[0])
+
+    def _value(self) -> float:
+        return self._total(self.own_loss) + self.ridge_value
+
+    def _gradient(self) -> Vector:
+        gradient = self.objective._design.transposed_times(self.slopes)
+        add_product(1.0, self.objective._ridge, self.x, gradient)
+        return gradient
+
+    def _hessian(self) -> GramHessian:
+        return GramHessian(self.objective._design, self.curvatures, self.objective._ridge)
+
+    def line(self, direction: Vector, end: Vector | None = None) -> Line:
+        return _MarginLine(self, direction, end)
+
+    def metric(self) -> Vector | None:
+        return self.objective._column_units
+
+    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
+        model = self.objective
+        if model._least_ridge > 0:  # strong convexity
+            if model._least_ridge == model._most_ridge:
+                return dot(subgradient, subgradient) / (2 * model._least_ridge)
+            return dot(subgradient, subgradient / model._ridge) / 2
+        if psi is None or model._most_ridge > 0:
+            return None
+        if (share := psi.fenchel_gap(self.x, self.gradient)) is None:
+            return None
+        scale, psi_gap = share
+        duals = scale * self.slopes
+        if (conjugate := model._loss.conjugate(duals)) is None:
+            return None
+        return max(0.0, self._total(self.own_loss + conjugate - dot(duals, self.margins)) + psi_gap)
+
+    def why_no_minimizer(self) -> str | None:
+        model = self.objective
+        if model._most_ridge > 0:
+            return None
+        change = self.margins if model._offset is None else self.margins - model._offset
+        reason = model._loss.why_no_minimizer(change)
+        return reason if self._total(reason is None) == 0 else None
+
+    def reduced(self) -> Reduction | None:
+        return None
+
+
+class _MarginLine(Line):
+    """Once `A s` is known, a point on the line costs no pass over the data."""
+
+    origin: LinearEvaluation
+
+    def __init__(self, origin: LinearEvaluation, direction: Vector, end: Vector | None) -> None:
+        super().__init__(origin, direction, end)
+        model = origin.objective
+        self.tolerance = model._loss.line_tolerance
+        self._change = model._design.times(direction)
+        self._ridge_slope = weighted_dot(origin.x, model._ridge, direction)
+        self._ridge_curvature = weighted_dot(direction, model._ridge, direction)
+        self._probed: tuple[float, Vector, tuple[float, Vector, Vector]] | None = None
+
+    def _losses(self, t: float) -> tuple[Vector, tuple[float, Vector, Vector]]:
+        if self._probed is None or self._probed[0] != t:
+            margins = t * self._change
+            margins += self.origin.margins
+            self._probed = (t, margins, self.origin.objective._loss.evaluate(margins))
+        return self._probed[1:]
+
+    def probe(self, t: float) -> tuple[float, float, float]:
+        _, (loss, slopes, curvatures) = self._losses(t)
+        change = self._change
+        own = np.array([loss, dot(slopes, change), weighted_dot(change, curvatures, change)])
+        loss, slope, curvature = self.origin.objective._design.total(own).tolist()
+        ridge = self.origin.ridge_value + t * (self._ridge_slope + t * self._ridge_curvature / 2)
+        slope += self._ridge_slope + t * self._ridge_curvature
+        return loss + ridge, slope, curvature + self._ridge_curvature
+
+    def _evaluate(self, t: float) -> Evaluation:
+        origin, x = self.origin, self.point(t)
+        # Updated margins carry the rounding of every earlier x. Start afresh before it shows.
+        drift = origin.drift + math.sqrt(dot(origin.x, origin.x))
+        if drift > 30 * math.sqrt(dot(x, x)):
+            return origin.moved_to(x)
+        return LinearEvaluation(origin.objective, x, origin.work, *self._losses(t), drift)

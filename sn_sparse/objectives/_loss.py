@@ -1,0 +1,45 @@
+"""The per-row losses of linear models."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+
+import numpy as np
+
+from .._core.design import thread_share
+from .._kernels.jit import Vector
+from .._kernels.threads import in_parallel
+
+
+class Loss(ABC):
+    """`sum_i weights_i * loss(z_i, targets_i)`, convex in the margins z."""
+
+    #: The loss's curvature where it is greatest, or at a typical margin.
+    typical_curvature = 1.0
+    #: A line search may stop once the slope has shrunk by this factor.
+    line_tolerance = 0.02
+
+    def __init__(self, targets: Vector, weights: Vector) -> None:
+        self.targets, self.weights = targets, weights
+
+    @abstractmethod
+    def fill(
+        self, z: Vector, targets: Vector, weights: Vector, slopes: Vector, curvatures: Vector
+    ) -> float:
+        """For some of the rows, write both weighted derivatives and return the weighted sum."""
+
+    def conjugate(self, duals: Vector) -> float | None:
+        """The convex conjugate of the whole sum, at the slopes times a factor in [0, 1]."""
+        return None
+
+    def why_no_minimizer(self, z: Vector) -> str | None:
+        """The reason, if these margins prove that the unpenalized sum has no minimizer."""
+        return None
+
+    def evaluate(self, z: Vector) -> tuple[float, Vector, Vector]:
+        """The sum, and its first and second derivatives in each margin."""
+        slopes, curvatures = np.empty_like(z), np.empty_like(z)
+        arrays = (z, self.targets, self.weights, slopes, curvatures)
+        pieces = thread_share(4 * z.size)
+        cuts = pairwise(z.size * piece // pieces for piece in range(pieces + 1))
+        calls = [[array[first:last] for array in arrays] for first, last in cuts]
+        return sum(in_parallel(self.fill, calls)), slopes, curvatures
