@@ -1,0 +1,86 @@
+"""Everything that the user reads: results, warnings, and one line of progress on a terminal."""
+
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+# Work that ends sooner than this shows no progress at all.
+_DELAY, _REFRESH = 0.5, 0.1
+
+
+def printable(text: str) -> str:
+    """Text with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+class Console:
+    """While it is open as a context, a thread keeps the line of progress up to date."""
+
+    def __init__(self) -> None:
+        self.quiet = False
+        #: Set when a file is written to standard output, which messages must then stay out of.
+        self.stdout_is_taken = False
+        self._status = ""
+        self._drawn = False
+        self._lock, self._closed = threading.Lock(), threading.Event()
+
+    def __enter__(self) -> "Console":
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        if on_terminal and not self.quiet and os.environ.get("TERM") != "dumb":
+            threading.Thread(target=self._keep_drawing, daemon=True).start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._closed.set()
+        with self._lock:
+            self._erase()
+
+    def result(self, text: str) -> None:
+        """Print what was asked for, even under -q."""
+        self._print(text, sys.stderr if self.stdout_is_taken else sys.stdout)
+
+    def say(self, text: str) -> None:
+        """Print unless -q was given. Work goes on if nobody is reading any more."""
+        if not self.quiet:
+            with suppress(BrokenPipeError):
+                self.result(text)
+
+    def warn(self, text: str) -> None:
+        self.error(f"warning: {text}")
+
+    def error(self, text: str) -> None:
+        with suppress(OSError):
+            self._print(f"sn-sparse: {text}", sys.stderr)
+
+    def status(self, text: str) -> None:
+        """Say what is going on, in the line of progress."""
+        self._status = text
+
+    def _print(self, text: str, stream: Any) -> None:
+        if stream is not None:
+            encoding = stream.encoding or "utf-8"
+            text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+            with self._lock:
+                self._erase()
+                print(text, file=stream, flush=True)
+
+    def _erase(self) -> None:
+        if self._drawn:
+            self._drawn = False
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def _keep_drawing(self) -> None:
+        started, pause = time.monotonic(), _DELAY
+        with suppress(OSError):
+            while not self._closed.wait(pause):
+                pause = _REFRESH
+                width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+                line = f"[{time.monotonic() - started:.0f} s] {printable(self._status)}"
+                line = line.replace("\n", " ")[: width - 1]
+                with self._lock:
+                    if self._status and not self._closed.is_set():
+                        self._drawn = True
+                        print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,31 @@
+"""Exit codes, and the one line that stands for each kind of failure."""
+
+import os
+import traceback
+from enum import IntEnum
+
+
+class Exit(IntEnum):
+    DONE = 0
+    FAULT = 1
+    BAD_INPUT = 2
+    NOT_CONVERGED = 3
+    OUT_OF_MEMORY = 4
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
+
+def explain(error: BaseException) -> tuple[Exit, str]:
+    """The exit code and the message. Only a fault of the program itself gets a traceback."""
+    if isinstance(error, KeyboardInterrupt):
+        return Exit.INTERRUPTED, "interrupted"
+    if isinstance(error, BrokenPipeError):
+        return Exit.CLOSED_PIPE, ""
+    if isinstance(error, MemoryError):
+        return Exit.OUT_OF_MEMORY, f"out of memory. {error}".strip()
+    if isinstance(error, OSError) and isinstance(error.filename, str | bytes):
+        return Exit.BAD_INPUT, f"{os.fsdecode(error.filename)!r}: {error.strerror}"
+    if isinstance(error, ValueError | OSError | ImportError):
+        return Exit.BAD_INPUT, str(error)
+    details = "".join(traceback.format_exception(error)).rstrip()
+    return Exit.FAULT, f"this is a fault in sn-sparse; please report it\n{details}"

@@ -1,0 +1,69 @@
+"""From arguments to an exit code."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .._version import __version__
+from . import info
+from .arguments import Parser
+from .console import Console
+from .exits import Exit, explain
+
+_COMMANDS = (info,)
+
+_EPILOG = """\
+examples:
+  sn-sparse train data.train model
+  sn-sparse predict data.test model predictions
+  sn-sparse train --help
+
+exit status:
+  0 done, 2 bad usage or input, 3 not converged, 4 out of memory, 130 interrupted
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    console = Console()
+    try:
+        options = _parser().parse_args(arguments)
+        console.quiet = getattr(options, "quiet", False)
+        with console:
+            return int(options.run(options, console))
+    except SystemExit as request:  # after help, or a usage error
+        return int(request.code or 0)
+    except (Exception, KeyboardInterrupt) as error:
+        code, message = explain(error)
+        if message:
+            console.error(message)
+        return int(code)
+    finally:
+        _drop_unwritable_output()
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        prog="sn-sparse",
+        description="Sparse convex problems by the Super-Universal Regularized Newton Method.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"sn-sparse {__version__}")
+    parser.set_defaults(run=lambda options, console: _show_help(parser))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        command.add_parser(commands).set_defaults(run=command.run)
+    return parser
+
+
+def _show_help(parser: Parser) -> Exit:
+    parser.print_help(sys.stderr)
+    return Exit.BAD_INPUT
+
+
+def _drop_unwritable_output() -> None:
+    """Python would otherwise try again on its way out, and complain."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
