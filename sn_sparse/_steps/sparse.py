@@ -1,18 +1,66 @@
-"""Preconditioners for sparse Hessians, and for operators that come with a sparse approximation."""
+"""Preconditioners for sparse Hessians, and for operators that come with a sparse approximation.
+
+Costs are in multiply-adds of a sparse pass, with constants fitted to the gallery's problems.
+"""
 
 import math
 
 import scipy.sparse as sp
 
+from .._kernels.jit import Vector
+from .._linalg.incomplete_cholesky import IncompleteCholesky
+from .._linalg.multigrid import Multigrid
 from .._linalg.sparse_cholesky import SparseCholesky
 from .model import Model
 from .preconditioner import Inverse, Jacobi, Preconditioner
 
 
-def _shifted(model: Model, lam: float) -> sp.csr_matrix:
-    metric = model.metric
-    added = sp.diags(metric.diagonal) if metric.matrix is None else sp.csr_matrix(metric.matrix)
-    return model.hessian.approximation() + lam * added
+def _system(model: Model, lam: float) -> tuple[sp.csr_matrix, Vector | float]:
+    """`hessian + lam B`, as a matrix and a shift. An operator B is stood in for by its diagonal."""
+    matrix, metric = model.hessian.approximation(), model.metric
+    if matrix is None:
+        matrix = sp.csr_matrix(model.hessian.matrix())
+    if metric.matrix is None:
+        return matrix, lam * metric.diagonal
+    return matrix + lam * sp.csr_matrix(metric.matrix), 0.0
+
+
+def _size(model: Model) -> float:
+    """The cost of a pass over the matrix of `_system`; infinite if there is none."""
+    hessian, metric = model.hessian, model.metric.matrix
+    matrix = hessian.approximation()
+    if matrix is None and hessian.form is None:
+        return math.inf
+    entries = hessian.dim**2 if matrix is None else matrix.nnz
+    return entries + hessian.dim + (0 if metric is None else metric.size)
+
+
+class IncompleteFactor(Preconditioner):
+    name = "ic"
+
+    def __init__(self) -> None:
+        self._incomplete = IncompleteCholesky()
+
+    def build_cost(self, model: Model) -> float:
+        return 20 * _size(model) + 2 * self._incomplete.flops + 2e5
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        inverse = self._incomplete.factor(*_system(model, lam))
+        self.apply_cost = 2.5 * self._incomplete.fill + 5e3
+        return inverse
+
+
+class AlgebraicMultigrid(Preconditioner):
+    name = "amg"
+
+    def build_cost(self, model: Model) -> float:
+        modes = model.hessian.near_null_space
+        return 90 * _size(model) * (1 if modes is None else modes.shape[1]) + 2.5e6
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        cycle = Multigrid(*_system(model, lam), model.hessian.near_null_space)
+        self.apply_cost = 1.3 * cycle.cycle_work + 4e4
+        return cycle
 
 
 class SparseFactor(Preconditioner):
@@ -26,29 +74,39 @@ class SparseFactor(Preconditioner):
         return model.hessian.form == "sparse" and (metric.is_diagonal or metric.matrix is not None)
 
     def least_cost(self, model: Model) -> float:
-        return 20 * model.hessian.product_cost
+        return (150 if self._cholesky is None else 20) * _size(model)
 
     def build_cost(self, model: Model) -> float:
-        if self._cholesky is None:
-            if model.hessian.approximation() is None:
-                return math.inf
-            self._cholesky = SparseCholesky(_shifted(model, 1.0))
-        cholesky = self._cholesky
-        return cholesky.flops / 4 + 30 * cholesky.fill if cholesky.fits else math.inf
+        if _size(model) == math.inf:
+            return math.inf
+        cholesky = self._analysis(model)
+        if not cholesky.fits:
+            return math.inf
+        return cholesky.flops / 3 + 20 * cholesky.fill + 20 * _size(model) + 3e5
 
     def build(self, model: Model, lam: float) -> Inverse:
-        matrix = _shifted(model, lam)
-        self._cholesky = self._cholesky or SparseCholesky(matrix)
-        self.apply_cost = 2.0 * self._cholesky.fill
+        cholesky = self._analysis(model)
         model.work.factorizations += 1
-        return self._cholesky.factor(matrix)
+        inverse = cholesky.factor(*_system(model, lam))
+        self.apply_cost = 2.0 * cholesky.fill + 10 * model.hessian.dim
+        return inverse
+
+    def _analysis(self, model: Model) -> SparseCholesky:
+        self._cholesky = self._cholesky or SparseCholesky(_system(model, 1.0)[0])
+        return self._cholesky
 
 
 def named_preconditioner(name: str, model: Model) -> Preconditioner:
     """The preconditioner "amg" or "ic"."""
-    raise ValueError(f"preconditioner={name!r} is not available")
+    if _size(model) == math.inf:
+        raise ValueError(
+            f"preconditioner={name!r} needs a matrix, but the Hessian is an operator; give the "
+            "oracle a sparse hessian_approximation(x), or use preconditioner='auto'"
+        )
+    return AlgebraicMultigrid() if name == "amg" else IncompleteFactor()
 
 
 def sparse_rungs(model: Model, *, factors: bool) -> list[Preconditioner]:
     """The ladder of the automatic choice, from cheap to strong; Cholesky only if `factors`."""
-    return [Jacobi(), SparseFactor()] if factors else [Jacobi()]
+    rungs = [Jacobi(), IncompleteFactor(), AlgebraicMultigrid()]
+    return [*rungs, SparseFactor()] if factors else rungs
