@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import objectives, penalties
+    from . import gallery, objectives, penalties
+    from ._core.derivative_check import check_derivatives
     from ._core.functions import Oracle
     from ._io.libsvm import read_libsvm
     from ._newton.minimize import minimize
     from ._newton.result import Status
+    from ._scipy_method import scipy_method
 
 # Names load on first use: importing Numba and all of SciPy takes longer than most fits.
 _HOMES = {
     "Oracle": "._core.functions",
     "Status": "._newton.result",
+    "check_derivatives": "._core.derivative_check",
     "minimize": "._newton.minimize",
     "read_libsvm": "._io.libsvm",
+    "scipy_method": "._scipy_method",
 }
 _SUBPACKAGES = ("distributed", "estimators", "gallery", "objectives", "penalties")
 
@@ -25,10 +29,13 @@ __all__ = [
     "Oracle",
     "Status",
     "__version__",
+    "check_derivatives",
+    "gallery",
     "minimize",
     "objectives",
     "penalties",
     "read_libsvm",
+    "scipy_method",
 ]
 
 

@@ -1,0 +1,129 @@
+"""`minimize` as a method of `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, HessianUpdateStrategy, OptimizeResult, OptimizeWarning
+
+from ._core.checks import as_vector
+from ._core.differences import ValueDifferences
+from ._core.functions import Oracle
+from ._kernels.jit import Vector
+from ._newton.minimize import minimize
+from .penalties import Box
+
+_Function = Callable[..., Any]
+_SCIPY_NAMES = {"maxiter": "max_iter", "disp": "verbose"}
+
+
+def scipy_method(
+    fun: _Function,
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    jac: _Function | None = None,
+    hess: Any = None,
+    hessp: _Function | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: _Function | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Pass this as `method` to `scipy.optimize.minimize`.
+
+    As in SciPy's gradient methods, `tol` (or the option `gtol`) bounds the gradient's norm.
+    The other `options` are `maxiter`, `disp`, and any keyword of `sn_sparse.minimize`. Whatever
+    derivatives are missing come from differences; for the gradient, that takes two values for
+    each unknown. `bounds` are supported, and `constraints` are not.
+    """
+    if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
+        raise ValueError(
+            "sn_sparse.scipy_method cannot handle constraints, only bounds; for a ball, a simplex "
+            "or another simple set, pass options={'psi': ...} with one of sn_sparse.penalties"
+        )
+    x0 = as_vector(x0, "x0")
+    settings = _settings(options)
+    lower, upper = _ends(bounds, x0.size)
+    if np.isfinite([lower, upper]).any() or (lower == upper).any():
+        if settings.get("psi") is not None:
+            raise ValueError("give either bounds or the option psi, not both")
+        settings["psi"] = Box(lower, upper)
+    if isinstance(hess, HessianUpdateStrategy) or (
+        isinstance(hess, str) and hess in ("2-point", "3-point", "cs")
+    ):
+        hess = None  # each of these asks for an approximation
+    value, gradient, hess, hessp = (_with_args(f, args) for f in (fun, jac, hess, hessp))
+    differences = None
+    if gradient is None:
+        differences = ValueDifferences(value, lower, upper)
+        value, gradient = differences.value, differences.gradient
+        hessp = hessp or differences.hessp
+    oracle = Oracle(value, gradient, hessian=hess, hessp=hessp)
+    result = minimize(oracle, x0, callback=_either_form(callback), **settings)
+    if differences is not None:
+        result.nfev = differences.calls
+    return result
+
+
+def _with_args(function: Any, args: tuple[Any, ...]) -> Any:
+    return (lambda *arrays: function(*arrays, *args)) if callable(function) else function
+
+
+def _settings(options: dict[str, Any]) -> dict[str, Any]:
+    """SciPy's options as keywords of `minimize`."""
+    options = {
+        name: value
+        for name, value in options.items()
+        if value is not None or name == "preconditioner"
+    }
+    tol = options.pop("gtol", options.pop("tol", None))
+    settings = {_SCIPY_NAMES.get(name, name): value for name, value in options.items()}
+    known = inspect.signature(minimize).parameters.keys() - {"oracle", "x0"}
+    if unknown := sorted(settings.keys() - known):
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
+        )
+    settings = {name: value for name, value in settings.items() if name in known}
+    if tol is not None:
+        settings = {"atol": tol, "rtol": 0.0, **settings}
+    return settings
+
+
+def _ends(bounds: Any, size: int) -> tuple[Vector, Vector]:
+    """The lower and upper ends, from a `Bounds` or from pairs in which None means no bound."""
+    if bounds is None:
+        bounds = Bounds()
+    try:
+        if isinstance(bounds, Bounds):
+            pairs = list(np.broadcast(bounds.lb, bounds.ub))
+        else:
+            pairs = [(low, high) for low, high in bounds]
+        lower = np.array([-np.inf if low is None else low for low, _ in pairs], dtype=np.float64)
+        upper = np.array([np.inf if high is None else high for _, high in pairs], dtype=np.float64)
+        lower, upper = np.broadcast_to(lower.ravel(), size), np.broadcast_to(upper.ravel(), size)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"bounds must be a Bounds, or a (lower, upper) pair for each of the {size} unknowns"
+        ) from None
+    if not (lower <= upper).all():
+        raise ValueError("bounds must not be NaN, and no lower bound may exceed its upper bound")
+    return lower, upper
+
+
+def _either_form(callback: _Function | None) -> _Function | None:
+    """SciPy tells its two kinds of callback apart by the name of their one parameter."""
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise TypeError(f"callback must be a function, not {type(callback).__name__}")
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # a built-in with no signature
+        wants_result = False
+    if not wants_result:
+        return lambda state: callback(state.x.copy())
+    return lambda state: callback(
+        intermediate_result=OptimizeResult(x=state.x.copy(), fun=state.fun)
+    )
