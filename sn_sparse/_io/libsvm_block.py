@@ -12,6 +12,7 @@ from .errors import quote
 from .numbers import NUMBER, field_at, settle, why_not_a_number, without_lookalikes
 from .text import Block
 
+_LONGEST_INDEX = 40  # more digits than this may have been cut from their colon
 _LAYOUT = "a row must read 'label index:value index:value ...'"
 
 
@@ -108,7 +109,7 @@ def _explain(text: bytes, position: int, limit: IndexLimit) -> str:
         return _explain_label(field)
 
     index, colon, value = field.partition(b":")
-    if not colon:
+    if not colon and not (field.isdigit() and len(field) > _LONGEST_INDEX):
         hint = ", so the file is truncated or is a dense table" if NUMBER.fullmatch(field) else ""
         return f"{quote(field)} is not an index:value pair{hint}; {_LAYOUT}"
     if index == b"qid":
@@ -116,7 +117,9 @@ def _explain(text: bytes, position: int, limit: IndexLimit) -> str:
     if not index.isdigit():
         return f"the index in {quote(field)} must be written as a whole number, 0 or more"
     if int(index) > limit.largest:
-        return f"index {index.decode() if len(index) < 40 else quote(index)} is {limit.reason}"
+        return (
+            f"index {quote(index) if len(index) > _LONGEST_INDEX else int(index)} is {limit.reason}"
+        )
     if not value:
         return f"index {int(index)} has no value"
     return why_not_a_number(value, "value")

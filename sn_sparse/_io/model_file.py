@@ -102,7 +102,9 @@ class _Header:
             for found in re.finditer(rb"[^\n]+\n", block.text):
                 line += block.text.count(b"\n", counted, found.start())
                 counted = found.start()
-                fields = without_lookalikes(found[0].split(b"#")[0]).split(maxsplit=MAX_CLASSES + 1)
+                fields = without_lookalikes(found[0].partition(b"#")[0]).split(
+                    maxsplit=MAX_CLASSES + 1
+                )
                 if fields == [b"w"]:
                     return block._replace(text=block.text[found.end() :], first_line=line + 1)
                 if fields:

@@ -63,7 +63,8 @@ class TextInput:
         if not is_plain(self._stream.read(HEAD_SIZE)):
             self._stream.seek(0)
             whole = self._gather(decode(self._chunks()), b"")
-            return (_slice(block, part, count, padding) for block in whole)
+            # Parts take turns at each slice, since a block may be a single long line.
+            return (_slice(b, (part + k) % count, count, padding) for k, b in enumerate(whole))
         start, stop = (self._line_start(self.size * k // count) for k in (part, part + 1))
         self._stream.seek(start)
         self._start, self.size = start, stop - start
@@ -83,9 +84,11 @@ class TextInput:
             return 0
         position = self._stream.seek(offset - 1)
         while chunk := self._stream.read(CHUNK_SIZE):
-            if found := re.search(rb"\r\n?|\n", chunk + self._stream.read(1)[: chunk[-1] == 13]):
+            if chunk.endswith(b"\r"):
+                chunk += self._stream.read(1)
+            if found := re.search(rb"\r\n?|\n", chunk):
                 return position + found.end()
-            position = self._stream.seek(position + len(chunk))
+            position += len(chunk)
             if position > offset + MAX_LINE_BYTES:  # the part that holds its start refuses it
                 return self._stream.seek(0, os.SEEK_END)
         return position

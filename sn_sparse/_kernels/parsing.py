@@ -60,10 +60,10 @@ def parse_rows(
             digits, position, _ = read_digits(text, field, uint64(0))
             if position == field or text[uint64(position)] != _COLON:
                 if previous < 0 and load_word(text, field) & uint64(0xFFFFFFFF) == _QID:
-                    position += 4 + (text[uint64(field + 4)] == MINUS)
+                    position = first = field + 4 + (text[uint64(field + 4)] == MINUS)
                     while ZERO <= text[uint64(position)] <= NINE:
                         position += 1
-                    if text[uint64(position - 1)] != _COLON and _ends_field(text[uint64(position)]):
+                    if position > first and _ends_field(text[uint64(position)]):
                         continue
                 fault = field
                 break
