@@ -46,6 +46,10 @@ class Hessian(LinearOperator):
         """A sparse matrix to precondition with."""
         return self.matrix() if self.form == "sparse" else None
 
+    def preconditioners(self) -> list[Any]:
+        """Preconditioners that know this Hessian's structure, from cheap to strong."""
+        return []
+
     def restrict(self, chosen: Array) -> Hessian:
         """The block of the given rows and columns, for increasing indices."""
 

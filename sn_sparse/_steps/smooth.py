@@ -29,7 +29,8 @@ def _rungs(model: Model, *, factors: bool) -> list[Preconditioner]:
         return gram_rungs(hessian, factors=factors)
     if hessian.form != "dense" and hessian.approximation() is not None:
         return sparse_rungs(model, factors=factors)
-    return [Jacobi(), DenseCholesky()] if factors else [Jacobi()]
+    own = hessian.preconditioners() or [Jacobi()]
+    return [*own, DenseCholesky()] if factors else own[:1]
 
 
 def _factor(model: Model) -> Preconditioner:

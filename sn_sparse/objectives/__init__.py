@@ -3,8 +3,17 @@
 from .._core.sum import Sum
 from ._least_squares import LeastSquares
 from ._logistic import Logistic
+from ._multinomial import Multinomial
 from ._polytope import PolytopeFeasibility
 from ._power_chain import PowerChain
 from ._soft_maximum import SoftMaximum
 
-__all__ = ["LeastSquares", "Logistic", "PolytopeFeasibility", "PowerChain", "SoftMaximum", "Sum"]
+__all__ = [
+    "LeastSquares",
+    "Logistic",
+    "Multinomial",
+    "PolytopeFeasibility",
+    "PowerChain",
+    "SoftMaximum",
+    "Sum",
+]

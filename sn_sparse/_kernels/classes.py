@@ -1,0 +1,161 @@
+"""Passes over the rows of a data matrix that serve all classes at once.
+
+The matrix is in the form that `rows` describes. Every other matrix is C-ordered, with one column
+for each class, so that an entry of the data meets one contiguous run.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .elementary import exp_of_negative
+from .jit import Array, Vector, simd_kernel
+from .lanes import add_runs
+from .rows import column_at, value_at
+
+_ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)
+
+
+@simd_kernel
+def _gather(columns: Any, values: Any, start: Any, end: Any, v: Array, out: Array, at: Any) -> None:
+    """Add one row times v to the run of `out` that begins at `at`."""
+    count, a = np.uint64(v.shape[1]), start
+    while a + _FOUR <= end:
+        b, c, d = a + _ONE, a + _TWO, a + _THREE
+        scales = value_at(values, a), value_at(values, b), value_at(values, c), value_at(values, d)
+        firsts = (
+            column_at(columns, start, a) * count,
+            column_at(columns, start, b) * count,
+            column_at(columns, start, c) * count,
+            column_at(columns, start, d) * count,
+        )
+        add_runs(count, scales, v, firsts, out, at)
+        a += _FOUR
+    for k in range(a, end):
+        add_runs(count, (value_at(values, k),), v, (column_at(columns, start, k) * count,), out, at)
+
+
+@simd_kernel
+def times(starts: Array, columns: Any, values: Any, v: Array, out: Array) -> None:
+    """out <- out + A v."""
+    for i in range(len(out)):
+        _gather(columns, values, starts[i], starts[i + 1], v, out, np.uint64(i * v.shape[1]))
+
+
+@simd_kernel
+def add_transposed_times(
+    starts: Array, columns: Any, values: Any, u: Array, squared: bool, out: Array
+) -> None:
+    """out <- out + A^T u, with the entries of A squared if asked."""
+    count = np.uint64(u.shape[1])
+    for i in range(len(u)):
+        start, first = starts[i], np.uint64(i) * count
+        for k in range(start, starts[i + 1]):
+            value = value_at(values, k)
+            scale = value * value if squared else value
+            add_runs(count, (scale,), u, (first,), out, column_at(columns, start, k) * count)
+
+
+@simd_kernel
+def add_hessian_times(
+    starts: Array, columns: Any, values: Any, weights: Vector, p: Array, v: Array, out: Array
+) -> None:
+    """out <- out + sum_i weights_i a_i a_i^T v (diag(p_i) - p_i p_i^T), reading each row once."""
+    count = np.uint64(v.shape[1])
+    change = np.empty(v.shape[1])
+    for i in range(weights.size):
+        if weights[i] != 0.0:
+            start, end = starts[i], starts[i + 1]
+            change[:] = 0.0
+            _gather(columns, values, start, end, v, change, _ZERO)
+            mean = 0.0
+            for c in range(count):
+                mean += p[i, c] * change[c]
+            for c in range(count):
+                change[c] = weights[i] * p[i, c] * (change[c] - mean)
+            for k in range(start, end):
+                at = column_at(columns, start, k) * count
+                add_runs(count, (value_at(values, k),), change, (_ZERO,), out, at)
+
+
+@simd_kernel
+def add_half_grams(starts: Array, columns: Any, values: Any, u: Array, out: Array) -> None:
+    """Add to out[:, :, c] each pair of a row's entries once, weighted by u[:, c]."""
+    width, count = np.uint64(out.shape[1]), np.uint64(u.shape[1])
+    for i in range(len(u)):
+        start, end, first = starts[i], starts[i + 1], np.uint64(i) * count
+        for a in range(start, end):
+            value, base = value_at(values, a), column_at(columns, start, a) * width
+            for b in range(a, end if value != 0.0 else a):
+                at = (base + column_at(columns, start, b)) * count
+                add_runs(count, (value * value_at(values, b),), u, (first,), out, at)
+
+
+@simd_kernel
+def softmax_loss(z: Array, labels: Array, weights: Vector, p: Array, slopes: Array) -> float:
+    """Write the probabilities and the weighted slopes, and return the weighted cross-entropy."""
+    height, count = z.shape
+    for i in range(height):
+        top = z[i, 0]
+        for c in range(count):
+            top = z[i, c] if z[i, c] > top else top
+        for c in range(count):
+            slopes[i, c] = z[i, c] - top
+    shifted, odds = slopes.reshape(-1), p.reshape(-1)
+    for k in range(odds.size):
+        odds[k] = exp_of_negative(shifted[k])
+    total = 0.0
+    for i in range(height):
+        # Summing the other classes apart keeps the digits of a loss that is nearly zero.
+        label, others = labels[i], 0.0
+        own, behind = p[i, label], -slopes[i, label]
+        for c in range(count):
+            others += 0.0 if c == label else p[i, c]
+        total += weights[i] * (math.log1p(others) if own == 1 else math.log(own + others) + behind)
+        scale = 1.0 / (own + others)
+        for c in range(count):
+            p[i, c] *= scale
+            slopes[i, c] = weights[i] * p[i, c]
+        slopes[i, label] = -weights[i] * others * scale
+    return total
+
+
+@simd_kernel
+def softmax_curvature(weights: Vector, p: Array, change: Array) -> float:
+    """The second derivative of the weighted cross-entropy along a change of the margins."""
+    total = 0.0
+    for i in range(weights.size):
+        mean = spread = 0.0
+        for c in range(p.shape[1]):
+            mean += p[i, c] * change[i, c]
+        for c in range(p.shape[1]):
+            spread += p[i, c] * (change[i, c] - mean) ** 2
+        total += weights[i] * spread
+    return total
+
+
+@simd_kernel
+def scale_centered(inverse: Array, mean_inverse: Vector, residual: Array, out: Array) -> None:
+    """Scale each row's mean by `mean_inverse`, and the rest by `inverse`, keeping it centered."""
+    height, count = residual.shape
+    for j in range(height):
+        mean = shift = 0.0
+        for c in range(count):
+            mean += residual[j, c]
+        mean /= count
+        for c in range(count):
+            out[j, c] = inverse[j, c] * (residual[j, c] - mean)
+            shift += out[j, c]
+        shift = mean * mean_inverse[j] - shift / count
+        for c in range(count):
+            out[j, c] += shift
+
+
+@simd_kernel
+def add_scaled_rows(scales: Vector, v: Array, out: Array) -> None:
+    """out <- out + diag(scales) v."""
+    count = np.uint64(v.shape[1])
+    for j in range(scales.size):
+        first = np.uint64(j) * count
+        add_runs(count, (scales[j],), v, (first,), out, first)

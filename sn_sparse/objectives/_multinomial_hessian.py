@@ -1,0 +1,182 @@
+"""The Hessian of multinomial regression, and the preconditioners that suit it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._core.design import StoredDesign
+from .._core.hessian import DENSE_LIMIT, Hessian
+from .._kernels import classes
+from .._kernels.jit import Array, Vector
+from .._steps.dense import factor_cost
+from .._steps.model import Model
+from .._steps.preconditioner import Inverse, Preconditioner
+
+
+def run_cost(length: float) -> float:
+    """What one entry of the data costs against a run of classes, in multiply-adds of a pass."""
+    return 1.5 + length / 4
+
+
+def pass_cost(design: StoredDesign, count: int) -> float:
+    return design.entries * run_cost(count) + 2.0 * design.shape[0] * count
+
+
+def transposed_times(design: StoredDesign, u: Array, *, squared: bool = False) -> Array:
+    shape, work = (design.shape[1], u.shape[1]), pass_cost(design, u.shape[1])
+    return design.sum_over_rows(classes.add_transposed_times, shape, (u,), squared, work=work)
+
+
+class MultinomialHessian(Hessian):
+    """`sum_i weights_i (a_i a_i^T) kron (diag(p_i) - p_i p_i^T)`, plus a ridge for each column."""
+
+    def __init__(self, design: StoredDesign, weights: Vector, p: Array, ridge: Vector) -> None:
+        self.design, self.weights, self.p, self.ridge = design, weights, p, ridge
+        self.grid = width, count = design.shape[1], p.shape[1]
+        super().__init__(width * count, 2 * pass_cost(design, count) + width * count)
+        if self.dim <= DENSE_LIMIT:
+            self.form = "dense"
+            self.matrix_cost = count * self.grams_cost((count + 1) / 2) + 3.0 * self.dim**2
+
+    def product(self, v: Vector) -> Vector:
+        block, by_row = v.reshape(self.grid), (self.weights, self.p)
+        out = self.design.sum_over_rows(
+            classes.add_hessian_times, self.grid, by_row, block, work=self.product_cost
+        )
+        classes.add_scaled_rows(self.ridge, block, out)
+        return out.reshape(-1)
+
+    @cached_property
+    def curvatures(self) -> Array:
+        """The loss's second derivative in each margin alone."""
+        curvatures = 1 - self.p
+        curvatures *= self.p
+        curvatures *= self.weights[:, None]
+        return curvatures
+
+    @cached_property
+    def _diagonal(self) -> Vector:
+        diagonal = transposed_times(self.design, self.curvatures, squared=True)
+        diagonal += self.ridge[:, None]
+        return diagonal.reshape(-1)
+
+    def diagonal(self) -> Vector:
+        return self._diagonal
+
+    def grams_cost(self, count: float) -> float:
+        design = self.design
+        together, apart = design.entry_pairs * run_cost(count), count * design.gram_cost
+        return min(together, apart) + 3.0 * count * design.shape[1] ** 2
+
+    def grams(self, u: Array) -> Array:
+        """`A^T diag(u[:, c]) A` for each c, where u is not negative."""
+        design, count = self.design, u.shape[1]
+        work = design.entry_pairs * run_cost(count)
+        if count * design.gram_cost < work:
+            return np.array([design.gram(column) for column in np.ascontiguousarray(u.T)])
+        width = design.shape[1]
+        half = design.sum_over_rows(classes.add_half_grams, (width, width, count), (u,), work=work)
+        half[np.diag_indices(width)] /= 2
+        return half.transpose(2, 0, 1) + half.transpose(2, 1, 0)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        matrix = np.zeros(self.grid * 2)
+        for c in range(self.grid[1] - 1):
+            pairs = (self.weights * self.p[:, c])[:, None] * self.p[:, c + 1 :]
+            for other, gram in enumerate(self.grams(pairs), start=c + 1):
+                matrix[:, c, :, other] = matrix[:, other, :, c] = -gram
+                matrix[:, c, :, c] += gram
+                matrix[:, other, :, other] += gram
+        matrix = matrix.reshape(self.shape)
+        matrix.flat[:: self.dim + 1] += np.repeat(self.ridge, self.grid[1])
+        return matrix
+
+    def matrix(self) -> Array:
+        return self._matrix if self.form else super().matrix()
+
+    def restrict(self, chosen: Array) -> Hessian:
+        """Products with the block skip the columns that no class has chosen."""
+        width, count = self.grid
+        columns, position = np.unique(chosen // count, return_inverse=True)
+        if columns.size == width:
+            return super().restrict(chosen)
+        design = self.design.select_columns(columns)
+        narrow = MultinomialHessian(design, self.weights, self.p, self.ridge[columns])
+        return Hessian.restrict(narrow, position * count + chosen % count)
+
+    def preconditioners(self) -> list[Preconditioner]:
+        return [_CenteredJacobi(), _ClassBlocks()]
+
+
+class _Centered(Preconditioner):
+    """Treats each class apart, except for the mean over the classes.
+
+    The loss is flat along that mean, which the classes apart cannot know: left in, it would give
+    CG one tiny eigenvalue for each column.
+    """
+
+    @staticmethod
+    def _parts(model: Model, lam: float) -> tuple[MultinomialHessian, Array, Vector]:
+        """The Hessian, lam B, and the inverse curvature along each column's mean."""
+        hessian = model.hessian
+        assert isinstance(hessian, MultinomialHessian)
+        shift = lam * model.metric.diagonal.reshape(hessian.grid)
+        # With no ridge, the gradient along the mean is rounding error, which must not be blown up.
+        along_mean = hessian.ridge + shift[:, 0]
+        free = hessian.ridge == 0
+        if free.any():
+            along_mean[free] += hessian.diagonal().reshape(hessian.grid)[free].mean(axis=1)
+        return hessian, shift, 1 / along_mean
+
+
+class _CenteredJacobi(_Centered):
+    name = "jacobi"
+
+    def build_cost(self, model: Model) -> float:
+        return model.hessian.product_cost / 2
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        hessian, shift, mean_inverse = self._parts(model, lam)
+        scaling = 1 / (hessian.diagonal().reshape(hessian.grid) + shift)
+
+        def inverse(residual: Vector) -> Vector:
+            out = np.empty(hessian.grid)
+            classes.scale_centered(scaling, mean_inverse, residual.reshape(hessian.grid), out)
+            return out.reshape(-1)
+
+        return inverse
+
+
+class _ClassBlocks(_Centered):
+    name = "class-blocks"
+
+    def build_cost(self, model: Model) -> float:
+        hessian = model.hessian
+        assert isinstance(hessian, MultinomialHessian)
+        width, count = hessian.grid
+        if count * width**2 > DENSE_LIMIT**2 / 4:
+            return math.inf
+        return hessian.grams_cost(count) + 6 * count * factor_cost(width)
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        hessian, shift, mean_inverse = self._parts(model, lam)
+        width, count = hessian.grid
+        blocks, diagonal = hessian.grams(hessian.curvatures), np.arange(width)
+        blocks[:, diagonal, diagonal] *= 1 + 1e-12  # keeps rounding from breaking definiteness
+        blocks[:, diagonal, diagonal] += hessian.ridge + shift.T
+        roots = np.linalg.inv(np.linalg.cholesky(blocks))
+        model.work.factorizations += 1
+        self.apply_cost = count * width**2 / 2
+
+        def inverse(residual: Vector) -> Vector:
+            by_class = residual.reshape(hessian.grid).T
+            mean = by_class.mean(axis=0)
+            halfway = roots @ (by_class - mean)[:, :, None]
+            solved = (halfway.transpose(0, 2, 1) @ roots)[:, 0]
+            return (solved + (mean * mean_inverse - solved.mean(axis=0))).T.ravel()
+
+        return inverse
