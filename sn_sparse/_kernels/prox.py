@@ -13,6 +13,8 @@ SEPARABLE, GROUPS, SIMPLEX, BALL = range(4)
 # The kind; its terms, or else its weights or size in terms[0]; the groups' starts and members.
 Recipe = tuple[int, Terms, Array, Array]
 NO_GROUPS = (np.zeros(1, np.int64), np.zeros(0, np.int64))
+_NO_TERMS = (np.zeros(1), np.zeros(1), np.full(1, -np.inf), np.full(1, np.inf))
+NO_PENALTY: Recipe = (SEPARABLE, _NO_TERMS, *NO_GROUPS)
 
 
 def make_recipe(kind: int, size: float | Vector, *groups: Array) -> Recipe:

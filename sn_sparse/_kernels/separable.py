@@ -6,7 +6,7 @@ single entry for all.
 
 import numpy as np
 
-from .jit import Vector, kernel
+from .jit import Array, Vector, kernel
 
 Terms = tuple[Vector, Vector, Vector, Vector]
 Term = tuple[float, float, float, float]
@@ -31,8 +31,9 @@ def clip(x: float, lower: float, upper: float) -> float:
 
 
 @kernel
-def term_value(term: Term, x: float) -> float:
-    return abs(x) * (term[0] + 0.5 * term[1] * abs(x))
+def term_change(term: Term, old: float, new: float) -> float:
+    """The value at `new` less the value at `old`, without cancellation."""
+    return term[0] * (abs(new) - abs(old)) + 0.5 * term[1] * (new - old) * (new + old)
 
 
 @kernel
@@ -62,7 +63,7 @@ def separable_value(terms: Terms, x: Vector) -> float:
     total = 0.0
     for j in range(x.size):
         term = term_at(terms, j)
-        total += np.inf if x[j] < term[2] or x[j] > term[3] else term_value(term, x[j])
+        total += np.inf if x[j] < term[2] or x[j] > term[3] else term_change(term, 0.0, x[j])
     return total
 
 
@@ -76,6 +77,22 @@ def separable_prox(terms: Terms, x: Vector, steps: Vector, out: Vector) -> None:
 def separable_subgradient(terms: Terms, x: Vector, gradient: Vector, out: Vector) -> None:
     for j in range(x.size):
         out[j] = term_subgradient(term_at(terms, j), x[j], gradient[j])
+
+
+@kernel
+def classify(terms: Terms, x: Vector, residual: Vector) -> tuple[Array, Array]:
+    """The coordinates that are free to move both ways, and the held ones that want to leave."""
+    free, leaving = np.empty(x.size, np.int64), np.empty(x.size, np.int64)
+    free_count = leaving_count = 0
+    for j in range(x.size):
+        left, right = term_slopes(term_at(terms, j), x[j])
+        if left == right:
+            free[free_count] = j
+            free_count += 1
+        elif residual[j] != 0.0:
+            leaving[leaving_count] = j
+            leaving_count += 1
+    return free[:free_count], leaving[:leaving_count]
 
 
 @kernel
@@ -96,5 +113,5 @@ def separable_gap(terms: Terms, x: Vector, gradient: Vector) -> tuple[float, flo
         best = clip(excess / l2 if excess != 0.0 else 0.0, lower, upper)  # attains the conjugate
         if np.isinf(best) and l2 == 0.0:  # the excess is only the rounding of `shrink`
             best = clip(0.0, lower, upper)
-        gap += max(term_value(term, x[j]) - term_value(term, best) - dual * (x[j] - best), 0.0)
+        gap += max(term_change(term, best, x[j]) - dual * (x[j] - best), 0.0)
     return shrink, gap

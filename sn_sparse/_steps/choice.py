@@ -32,5 +32,7 @@ def solver_factory(solver: Any, preconditioner: Any) -> Callable[[Model], StepSo
 
 def _choose(model: Model, solver: str, preconditioner: Any) -> StepSolver:
     if model.psi is not None or solver == "prox":
-        raise ValueError("no composite step solver is available")
+        from .composite import composite_solver  # smooth problems need none of its kernels
+
+        return composite_solver(model, solver, preconditioner)
     return smooth_solver(model, solver, preconditioner)

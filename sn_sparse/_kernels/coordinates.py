@@ -1,0 +1,168 @@
+"""Coordinate descent with momentum on `<g, s> + <Q s, s> / 2 + psi(x + s)`, for a separable psi.
+
+Q is `diag(shift)` plus either a symmetric matrix, when `weights` is None, or `A^T diag(weights) A`.
+Line j, of that matrix or of A^T, holds the entries `spans[j, 0]:spans[j, 1]` in the form that
+`rows` describes. The image of s is its product with that matrix, or with `diag(weights) A`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import Array, Vector, kernel, simd_kernel
+from .rows import column_at, row_add, row_dot, value_at
+from .separable import Terms, term_at, term_change, term_prox
+
+# The rows of `vectors`. The first four are given; the sweeps keep the rest, which start at zero.
+# SLOPE is the smooth part's derivative as it was when the coordinate was last visited.
+ORIGIN, GRADIENT, SHIFT, DIAGONAL, SLOPE, POINT, STEP, KEPT_POINT, KEPT_STEP = range(9)
+VECTOR_COUNT = 9
+# The entries of `counters`: sweeps since the momentum was dropped, and a random number.
+STREAK, SEED = range(2)
+
+
+@simd_kernel
+def _sweep(
+    spans: Array,
+    indices: Any,
+    values: Any,
+    weights: Vector | None,
+    order: Array,
+    terms: Terms,
+    vectors: Array,
+    image: Vector,
+) -> float:
+    """Minimize along each coordinate in turn. Returns the sum of `residual^2 / diagonal` it met."""
+    residual = 0.0
+    for j in order:
+        start, end = spans[j, 0], spans[j, 1]
+        x, step, curvature = vectors[ORIGIN, j], vectors[STEP, j], vectors[DIAGONAL, j]
+        slope = vectors[GRADIENT, j] + vectors[SHIFT, j] * step
+        slope += image[j] if weights is None else row_dot(indices, values, start, end, image)
+        reach = 1.0 / curvature
+        point = term_prox(term_at(terms, np.int64(j)), x + (step - slope * reach), reach)
+        vectors[POINT, j], vectors[STEP, j] = point, point - x
+        move = vectors[STEP, j] - step
+        vectors[SLOPE, j] = slope + move * curvature
+        if move != 0.0:
+            residual += move * curvature * move
+            if weights is None:
+                row_add(indices, values, start, end, move, image)
+            else:
+                for k in range(start, end):
+                    i = column_at(indices, start, k)
+                    image[i] += move * weights[i] * value_at(values, k)
+    return residual
+
+
+@kernel
+def _rearrange(order: Array, shuffled: bool, counters: Array) -> None:
+    for last in range(order.size - 1, 0 if shuffled else (order.size - 1) // 2, -1):
+        other = order.size - 1 - last
+        if shuffled:
+            counters[SEED] = (counters[SEED] * 1664525 + 1013904223) & 0xFFFFFFFF
+            other = (counters[SEED] * (last + 1)) >> 32
+        order[last], order[other] = order[other], order[last]
+
+
+@simd_kernel
+def _rise(weights: Vector | None, terms: Terms, vectors: Array, images: Array) -> float:
+    """The model at the new point less the model at the kept one, without cancellation."""
+    rise = 0.0
+    for j in range(vectors.shape[1]):
+        step, kept = vectors[STEP, j], vectors[KEPT_STEP, j]
+        slope = vectors[GRADIENT, j] + 0.5 * vectors[SHIFT, j] * (step + kept)
+        if weights is None:
+            slope += 0.5 * (images[0, j] + images[1, j])
+        change = term_change(term_at(terms, j), vectors[KEPT_POINT, j], vectors[POINT, j])
+        rise += slope * (step - kept) + change
+    if weights is not None:
+        for i in range(weights.size):
+            new, old = images[0, i], images[1, i]
+            rise += 0.5 * (new - old) * ((new + old) / weights[i]) if weights[i] > 0.0 else 0.0
+    return rise
+
+
+@simd_kernel
+def _advance(new: Vector, kept: Vector, accept: bool, momentum: float) -> None:
+    """Keep the new vector and run on past it, or else go back to the kept one."""
+    for j in range(new.size):
+        best = new[j] if accept else kept[j]
+        new[j], kept[j] = best + momentum * (best - kept[j]), best
+
+
+@kernel
+def sweeps(
+    spans: Array,
+    indices: Any,
+    values: Any,
+    weights: Vector | None,
+    shuffled: bool,
+    order: Array,
+    terms: Terms,
+    vectors: Array,
+    images: Array,
+    counters: Array,
+    tolerance: float,
+    limit: int,
+) -> tuple[int, float]:
+    """Sweep until the residual is within tolerance. Returns the count of sweeps and that residual.
+
+    The kept point never rises: a sweep that ends above it is undone, and the momentum dropped.
+    """
+    count, residual = 0, np.inf
+    while count < limit and residual > tolerance:
+        count += 1
+        _rearrange(order, shuffled, counters)
+        squares = _sweep(spans, indices, values, weights, order, terms, vectors, images[0])
+        streak = counters[STREAK]
+        accept = streak < 2 or _rise(weights, terms, vectors, images) <= 0.0
+        momentum = streak / (streak + 2.0) if accept else 0.0
+        _advance(vectors[POINT], vectors[KEPT_POINT], accept, 0.0)
+        _advance(vectors[STEP], vectors[KEPT_STEP], accept, momentum)
+        _advance(images[0], images[1], accept, momentum)
+        counters[STREAK] = streak + 1 if accept else 0
+        residual = np.sqrt(squares) if accept else np.inf
+    return count, residual
+
+
+@simd_kernel
+def weighted_squares(spans: Array, indices: Any, values: Any, weights: Vector, out: Vector) -> None:
+    """out <- diag(A^T diag(weights) A)."""
+    for j in range(out.size):
+        total, start = 0.0, spans[j, 0]
+        for k in range(start, spans[j, 1]):
+            total += weights[column_at(indices, start, k)] * value_at(values, k) ** 2
+        out[j] = total
+
+
+@kernel
+def count_wanted(starts: Array, columns: Array, slots: Array, counts: Array) -> None:
+    """Count the entries of each column that has a slot, which is a number that is not negative."""
+    for k in range(starts[0], starts[-1]):
+        slot = slots[columns[k]]
+        if slot >= 0:
+            counts[np.uint64(slot)] += np.uint64(1)
+
+
+@kernel
+def transpose_wanted(
+    starts: Array,
+    columns: Array,
+    values: Any,
+    slots: Array,
+    first_row: int,
+    cursors: Array,
+    new_indices: Array,
+    new_values: Array | None,
+) -> None:
+    """Copy the entries that `count_wanted` counted, each to the cursor of its slot."""
+    for i in range(starts.size - 1):
+        for k in range(starts[i], starts[i + 1]):
+            slot = slots[columns[k]]
+            if slot >= 0:
+                position = cursors[np.uint64(slot)]
+                cursors[np.uint64(slot)] = position + np.uint64(1)
+                new_indices[position] = first_row + i
+                if new_values is not None:
+                    new_values[position] = values[k]

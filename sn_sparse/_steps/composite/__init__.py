@@ -1,0 +1,30 @@
+"""Step solvers for a model with a psi."""
+
+from typing import Any
+
+from ..model import Model, StepSolver
+from .proximal import ProximalGradient
+from .working_set import WorkingSet
+
+
+def composite_solver(model: Model, solver: str, preconditioner: Any) -> StepSolver:
+    """Working sets where coordinates can be treated apart, else proximal gradient steps."""
+    if preconditioner is not None and not isinstance(preconditioner, str):
+        raise ValueError(
+            "your own preconditioner cannot serve a psi or solver='prox'; leave it at 'auto'"
+        )
+    if solver == "prox":
+        obstacle = "solver='prox' uses no linear solver"
+    elif model.psi is None or model.psi.terms is None:
+        obstacle = "this psi is not one of the built-in separable penalties"
+    elif not model.metric.is_diagonal:
+        obstacle = "this metric is not diagonal"
+    else:
+        return WorkingSet(solver, preconditioner)
+    if solver in ("cg", "cholesky") or preconditioner in ("amg", "ic"):
+        choice = f"{solver=}" if solver in ("cg", "cholesky") else f"{preconditioner=}"
+        raise ValueError(
+            f"{choice} solves linear systems on the free coordinates of a separable psi with a "
+            f"diagonal metric, but {obstacle}; leave it at 'auto'"
+        )
+    return ProximalGradient(scaled=preconditioner is not None)

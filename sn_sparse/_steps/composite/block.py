@@ -1,0 +1,63 @@
+"""The model on some of its coordinates, with the others kept where they are."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.hessian import Hessian
+from ..._kernels.jit import Array, Vector
+from ..._kernels.separable import Terms, separable_subgradient
+from ..._kernels.vectors import dot
+from ..model import Model
+from .guess import require_positive, shifted_diagonal
+from .lines import Lines
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def select_terms(terms: Terms, chosen: Array) -> Terms:
+    l1, l2, lower, upper = (part if part.size == 1 else part[chosen] for part in terms)
+    return l1, l2, lower, upper
+
+
+@dataclass
+class Block:
+    model: Model
+    chosen: Array
+    terms: Terms
+    #: The block of the Hessian, if it is made already, and its entries, if they are worth having.
+    made: Hessian | None
+    lines: Lines | None
+
+    @cached_property
+    def hessian(self) -> Hessian:
+        return self.model.hessian.restrict(self.chosen) if self.made is None else self.made
+
+    @cached_property
+    def metric(self) -> Vector:
+        return self.model.metric.diagonal[self.chosen]
+
+    def diagonal(self, lam: float) -> Vector:
+        """The diagonal of `hessian + lam B`, or a stand-in of its size."""
+        own = self.hessian.diagonal() if self.lines is None else self.lines.diagonal
+        if own is None:
+            return shifted_diagonal(self.model, lam)[self.chosen]
+        return require_positive(own + lam * self.metric)
+
+    def residual(self, point: Vector, slope: Vector) -> Vector:
+        """The smallest subgradient of the model."""
+        subgradient = np.empty_like(point)
+        separable_subgradient(self.terms, point, slope, subgradient)
+        return slope + subgradient
+
+
+def scaled_norm(residual: Vector, diagonal: Vector) -> float:
+    """The norm in which blocks are solved: it does not depend on the units of the coordinates."""
+    return math.sqrt(dot(residual, residual / diagonal))
+
+
+def rounding_floor(point: Vector, diagonal: Vector) -> float:
+    """The scaled residual that rounding the point leaves behind."""
+    return _EPSILON * math.sqrt(dot(point, point * diagonal))

@@ -1,0 +1,135 @@
+"""Newton steps on the free coordinates of a block, by the solvers for smooth models.
+
+On a face, where no coordinate crosses a kink or a bound, a separable psi is a plain quadratic.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._core.hessian import Hessian, MatrixHessian, SumHessian
+from ..._core.metric import DiagonalMetric
+from ..._kernels.jit import Array, Vector
+from ..._kernels.separable import classify
+from ..._kernels.vectors import add_product, dot
+from ..model import Model, StepSolver
+from ..smooth import smooth_solver
+from .block import Block, scaled_norm, select_terms
+from .guess import overflow
+
+_MAX_STEPS = 50
+_MAX_TRIALS = 30
+# The most that one linear solve is asked to shrink the residual: the face may be the wrong one.
+_DEEPEST = 0.03
+
+
+@dataclass
+class _FaceModel(Model):
+    """A smooth model that holds between `lower` and `upper`, solved in the norm of `scaling`."""
+
+    lower: Vector = field(kw_only=True)
+    upper: Vector = field(kw_only=True)
+    scaling: Vector = field(kw_only=True)
+    target: float = field(kw_only=True)
+
+    def is_solved(self, lam: float, step: Vector, residual: Vector) -> bool:
+        """More accuracy is wasted once cutting the step back to the face would spoil it."""
+        point = self.x + step
+        outside = (point - np.clip(point, self.lower, self.upper)) * self.scaling
+        spoiled = scaled_norm(outside, self.scaling)
+        return scaled_norm(residual, self.scaling) <= max(self.target, spoiled)
+
+
+class FaceNewton:
+    def __init__(self, solver: str, preconditioner: Any) -> None:
+        self._choice = solver, preconditioner
+        self.name = solver
+        # The latest face and its solver, which may hold a factor that is still of use.
+        self._latest: tuple[Array, StepSolver] | None = None
+
+    def descend(
+        self, block: Block, lam: float, point: Vector, slope: Vector, target: float
+    ) -> tuple[Vector, Vector]:
+        """Step from face to face until the scaled residual is within `target`."""
+        diagonal, release = block.diagonal(lam), True
+        for _ in range(_MAX_STEPS):
+            residual = block.residual(point, slope)
+            if scaled_norm(residual, diagonal) <= target:
+                break
+            free, leaving = classify(block.terms, point, residual)
+            # After a step that was cut short, releasing coordinates at once would zigzag.
+            if release or scaled_norm(residual[free], diagonal[free]) <= target / 2:
+                free = np.union1d(free, leaving)
+            face = _face(block, free, point[free], residual[free], diagonal[free], target)
+            found = _search(block, lam, free, face, self._direction(block, free, face, lam))
+            if found is None:
+                break
+            point = point.copy()
+            point[free], image, release = found
+            slope = slope + image
+        return point, slope
+
+    def _direction(self, block: Block, free: Array, face: Model, lam: float) -> Vector:
+        coordinates = block.chosen[free]
+        if self._latest is None or not np.array_equal(self._latest[0], coordinates):
+            self._latest = coordinates, smooth_solver(face, *self._choice)
+        solver = self._latest[1]
+        solver.prepare(face)
+        direction = solver.solve(lam).direction
+        self.name = solver.name
+        if not np.isfinite(direction).all():
+            raise overflow(block.model)
+        return direction
+
+
+def _face(
+    block: Block, free: Array, x: Vector, residual: Vector, scaling: Vector, target: float
+) -> _FaceModel:
+    l1, l2, lower, upper = select_terms(block.terms, free)
+    side = np.where(l1 > 0, np.sign(np.where(x != 0, x, -residual)), 0.0)
+    hessian: Hessian = block.hessian
+    if free.size < hessian.dim:
+        hessian = hessian.restrict(free)
+    if l2.any():
+        ridge = sp.diags(np.broadcast_to(l2, x.shape), format="csr")
+        hessian = SumHessian([hessian, MatrixHessian(ridge)])
+    metric = DiagonalMetric(block.metric[free])
+    return _FaceModel(
+        *(x, residual, hessian, metric, None, residual, metric.dual_norm(residual)),
+        work=block.model.work,
+        lower=np.maximum(lower, np.where(side > 0, 0.0, -np.inf)),
+        upper=np.minimum(upper, np.where(side < 0, 0.0, np.inf)),
+        scaling=scaling,
+        target=max(target / 2, _DEEPEST * scaled_norm(residual, scaling)),
+    )
+
+
+def _search(
+    block: Block, lam: float, free: Array, face: _FaceModel, direction: Vector
+) -> tuple[Vector, Vector, bool] | None:
+    """Backtrack along the direction, projected on the face, until the model falls.
+
+    Returns the free coordinates, the change of the block's slope, and whether the step was whole.
+    """
+    work, l2 = block.model.work, select_terms(block.terms, free)[1]
+    walls = np.where(direction > 0, face.upper, face.lower)
+    reach = np.where(direction != 0, (walls - face.x) / direction, np.inf)
+    first_wall = reach.min(where=reach > 0, initial=np.inf)
+    step, length = np.zeros(block.chosen.size), 1.0
+    for _ in range(_MAX_TRIALS):
+        moved = np.clip(face.x + length * direction, face.lower, face.upper)
+        moved = np.where(reach <= length, walls, moved)
+        step[free] = own = moved - face.x
+        if not own.any():
+            break
+        work.check_time()
+        work.hessian_products += 1
+        image = block.hessian.product(step)
+        add_product(lam, block.metric, step, image)
+        fall = -dot(face.gradient, own)
+        if dot(step, image) + dot(own, l2 * own) <= 1.98 * fall:
+            return moved, image, length == 1
+        length = max(length / 3, first_wall) if length > first_wall else length / 3
+    return None

@@ -1,0 +1,133 @@
+"""The proximal step solver, which asks only for Hessian products and a prox."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._core.design import StoredDesign, thread_share
+from ..._core.gram import GramHessian
+from ..._core.penalty import require_in_domain
+from ..._kernels import accelerated as fast
+from ..._kernels.jit import Array
+from ..._kernels.prox import NO_PENALTY, apply_prox
+from ..model import Model, Step
+from .guess import Guess, overflow, shifted_diagonal, shifted_product
+from .lines import BURST_COST, matrix_rows
+
+# Give up once the residual has not fallen for this many iterations, and as many as came before.
+_PATIENCE = 1000
+
+
+class ProximalGradient:
+    """Accelerated, with restarts, a step size that adapts, and the Hessian's diagonal as scaling."""
+
+    name = "prox"
+
+    def __init__(self, *, scaled: bool = True) -> None:
+        self._scaled = scaled
+        self._pace = np.array([1.0, 0.0])
+
+    def prepare(self, model: Model) -> None:
+        self._model, self._rows = model, _compiled_form(model)
+        self._recipe = NO_PENALTY if model.psi is None else model.psi.recipe
+        self._vectors = np.zeros((fast.VECTOR_COUNT, model.x.size))
+        self._vectors[fast.GRADIENT] = model.gradient
+        if model.psi is not None:  # otherwise x would only add its rounding to the step
+            self._vectors[fast.ORIGIN] = model.x
+        self._last_lam: float | None = None
+
+    def solve(self, lam: float) -> Step:
+        model = self._model
+        self._start(lam)
+        done, best, best_at = 0, math.inf, 0
+        while True:
+            verdict, count = self._advance(lam, done)
+            done += count
+            model.work.inner_iterations += count
+            if verdict == fast.NEGATIVE_CURVATURE:
+                raise np.linalg.LinAlgError("a direction has negative curvature")
+            if verdict == fast.NOT_FINITE:
+                raise overflow(model)
+            guess = self._guess()
+            if verdict == fast.AT_ROUNDING or guess.solves(model, lam):
+                break
+            if (norm := model.metric.dual_norm(guess.residual)) < 0.99 * best and guess.step.any():
+                best, best_at = norm, done
+            if done > 2 * best_at + _PATIENCE:
+                break
+        self._last_lam = lam
+        if model.psi is None:
+            return Step(guess.step)
+        if self._recipe is None:
+            require_in_domain(model.psi, guess.point)
+        return guess.as_step()
+
+    def _start(self, lam: float) -> None:
+        """Begin at the step for the last lambda, which costs no product, if that beats zero."""
+        model, vectors, psi = self._model, self._vectors, self._model.psi
+        last_lam, self._last_lam = self._last_lam, None
+        if last_lam is not None:
+            model.metric.add_applied(lam - last_lam, vectors[fast.STEP], vectors[fast.IMAGE])
+        if last_lam is None or not self._guess().descends(model):
+            vectors[fast.POINT :] = 0.0
+            vectors[fast.POINT] = vectors[fast.ORIGIN]
+            vectors[fast.SUBGRADIENT] = model.subgradient - model.gradient
+        if self._scaled:
+            scaling = shifted_diagonal(model, lam)
+        else:
+            scaling = (model.curvature_scale + lam) * model.metric.diagonal
+        vectors[fast.SCALING] = scaling if psi is None else psi.usable_scaling(scaling)
+        self._pace[:] = max(1.0, self._pace[fast.LIPSCHITZ] / 2), 0.0
+
+    def _guess(self) -> Guess:
+        model, vectors = self._model, self._vectors
+        point, slope = vectors[fast.POINT].copy(), model.gradient + vectors[fast.IMAGE]
+        if model.psi is None:
+            return Guess(point, point, slope, np.zeros_like(point))
+        return Guess.at(model, point, slope, vectors[fast.SUBGRADIENT].copy())
+
+    def _advance(self, lam: float, done: int) -> tuple[int, int]:
+        """Iterate until the stopping rule is worth another look; return the verdict and count."""
+        model, vectors, pace = self._model, self._vectors, self._pace
+        limit = 2 + done // 8
+        if self._rows is not None and self._recipe is not None:
+            model.work.check_time()
+            limit = min(limit + 2, 1 + int(BURST_COST / model.iteration_cost))
+            *rows, ridge = self._rows
+            shift = ridge + lam * model.metric.diagonal
+            verdict, count = fast.iterate(*rows, shift, self._recipe, vectors, pace, limit)
+            model.work.hessian_products += count
+            return verdict, count
+        count, verdict = 0, fast.GOING
+        while count < min(limit, 10) and verdict == fast.GOING:
+            fast.propose(vectors, pace)
+            self._prox(vectors)
+            np.subtract(vectors[fast.TRIAL], vectors[fast.ORIGIN], out=vectors[fast.TRIAL_STEP])
+            vectors[fast.TRIAL_IMAGE] = shifted_product(model, lam, vectors[fast.TRIAL_STEP])
+            count, verdict = count + 1, fast.judge(vectors, pace)
+        return verdict, count
+
+    def _prox(self, vectors: Array) -> None:
+        target, sizes = vectors[fast.TARGET], vectors[fast.STEP_SIZES]
+        if not np.isfinite(target).all():
+            raise overflow(self._model)
+        if self._recipe is not None:
+            apply_prox(self._recipe, target, sizes, vectors[fast.TRIAL])
+        elif self._model.psi is not None:
+            vectors[fast.TRIAL] = self._model.psi.prox(target, sizes)
+
+
+def _compiled_form(model: Model) -> tuple[Any, ...] | None:
+    """The Hessian as `iterate` takes it. One worth several threads keeps its own product."""
+    hessian = model.hessian
+    if not model.metric.is_diagonal:
+        return None
+    if hessian.form and hessian.matrix_cost <= 10 * hessian.product_cost:
+        return *matrix_rows(hessian.matrix()), None, 0.0
+    if not isinstance(hessian, GramHessian) or not isinstance(hessian.design, StoredDesign):
+        return None
+    design = hessian.design
+    if thread_share(design.pass_cost) > 1:
+        return None
+    return design.starts, design.columns, design.values, hessian.weights, hessian.ridge
