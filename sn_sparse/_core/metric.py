@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.jit import Vector
 from .._kernels.vectors import add_product, combine, dot, weighted_dot
@@ -16,6 +16,10 @@ from .checks import as_csr, as_vector, real_array
 
 _Map = Callable[[Vector], Vector]
 _NOT_DEFINITE = "the metric must be symmetric and positive definite"
+# Up to this order, a product for each column costs less than inverting an operator by iteration.
+_PROBING_LIMIT = 1000
+# A factor that is dearer than this loses to multigrid, even over the hundreds of solves of a run.
+_FLOPS_PER_ENTRY = 1e5
 
 
 class Metric:
@@ -98,7 +102,7 @@ def as_metric(metric: Any, dim: int) -> Metric:
         raise ValueError(_NOT_DEFINITE)
     try:
         solve = _sparse_solver(matrix) if sp.issparse(matrix) else _dense_solver(matrix)
-    except (np.linalg.LinAlgError, RuntimeError):
+    except np.linalg.LinAlgError:
         raise ValueError(_NOT_DEFINITE) from None
     return Metric(matrix.dot, solve, diagonal.diagonal, matrix)
 
@@ -115,38 +119,49 @@ def _dense_solver(matrix: Any) -> _Map:
 
 
 def _sparse_solver(matrix: sp.csr_matrix) -> _Map:
-    factor = splu(matrix.T, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    if not (factor.U.diagonal() > 0).all():
-        raise np.linalg.LinAlgError
-    return factor.solve
+    from .._linalg.multigrid import Multigrid
+    from .._linalg.sparse_cholesky import SparseCholesky
+
+    cholesky = SparseCholesky(matrix)
+    if cholesky.fits and cholesky.flops <= _FLOPS_PER_ENTRY * matrix.nnz:
+        return cholesky.factor(matrix)
+    return partial(_invert, matrix.dot, Multigrid(matrix))
 
 
 def _from_operator(operator: LinearOperator, dim: int) -> Metric:
     def guarded(function: _Map) -> _Map:
         return lambda v: as_vector(function(v.copy()), "the metric's result", dim, finite=False)
 
-    apply = guarded(operator.matvec)
-    probe = np.random.default_rng(0).choice([-1.0, 1.0], dim)
-    mean_diagonal = dot(probe, apply(probe)) / dim
-    if not 0 < mean_diagonal < math.inf:
+    apply, has_solve = guarded(operator.matvec), hasattr(operator, "solve")
+    if dim <= _PROBING_LIMIT and not has_solve:
+        return as_metric(np.array([apply(unit) for unit in np.eye(dim)]), dim)
+    u, v = np.random.default_rng(0).choice([-1.0, 1.0], (2, dim))
+    image = apply(u)
+    trace = dot(u, image)
+    if not (0 < trace < math.inf and abs(dot(v, image) - dot(u, apply(v))) <= 1e-6 * trace):
         raise ValueError(_NOT_DEFINITE)
-    solve = guarded(operator.solve) if hasattr(operator, "solve") else partial(_invert, apply)
-    return Metric(apply, solve, np.full(dim, mean_diagonal))
+    solve = guarded(operator.solve) if has_solve else partial(_invert, apply, np.copy)
+    return Metric(apply, solve, np.full(dim, trace / dim))
 
 
-def _invert(apply: _Map, target: Vector) -> Vector:
-    """B^-1 target by conjugate gradients, for an operator with no `solve` of its own."""
-    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
-    square = start = dot(target, target)
+def _invert(apply: _Map, precondition: _Map, target: Vector) -> Vector:
+    """B^-1 target by conjugate gradients, where there is no direct way."""
+    scale = float(np.abs(target).max())
+    if not 0 < scale < math.inf:
+        return target.copy()
+    solution, residual = np.zeros_like(target), target / scale
+    direction = precondition(residual)
+    size = start = dot(residual, direction)
     for _ in range(10 * target.size + 100):
-        if not square > 1e-24 * start:
-            break
         image = apply(direction)
         curvature = dot(direction, image)
-        if curvature <= 0:
-            raise ValueError(_NOT_DEFINITE)
-        combine(square / curvature, direction, 1.0, solution)
-        combine(-square / curvature, image, 1.0, residual)
-        previous, square = square, dot(residual, residual)
-        combine(1.0, residual, square / previous, direction)
-    return solution
+        if not curvature > 0:
+            break
+        combine(size / curvature, direction, 1.0, solution)
+        combine(-size / curvature, image, 1.0, residual)
+        scaled = precondition(residual)
+        previous, size = size, dot(residual, scaled)
+        if size <= 1e-20 * start:
+            return scale * solution
+        combine(1.0, scaled, size / previous, direction)
+    raise ValueError(f"{_NOT_DEFINITE}, and far enough from singular to be inverted")
