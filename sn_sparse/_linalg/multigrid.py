@@ -23,7 +23,7 @@ class Multigrid:
     """A hierarchy for `matrix + diag(shift)`; calling it runs one cycle.
 
     The columns of `near_null_space` are what the matrix nearly annihilates; by default, constants.
-    `cycle_work` and `setup_work` count the matrix entries read. Raises LinAlgError if the matrix
+    `cycle_work` counts the matrix entries that a cycle reads. Raises LinAlgError if the matrix
     shows that it is indefinite.
     """
 
@@ -33,7 +33,7 @@ class Multigrid:
         matrix = canonical(matrix)
         diagonal = positive_diagonal(matrix, shift)
         self._root = _Level(matrix, diagonal, near_null_space)
-        self.cycle_work, self.setup_work = self._root.cycle_work, self._root.setup_work
+        self.cycle_work = self._root.cycle_work
 
     def __call__(self, rhs: Vector) -> Vector:
         return self._root.cycle(np.ascontiguousarray(rhs, dtype=np.float64))
@@ -54,7 +54,7 @@ class _Level:
         self._coarse_matrix: sparse.csr_matrix | None = None
         self._interpolation = _rows(sparse.csr_matrix((n, 1)))
         self.set_values(matrix, diagonal)
-        self.cycle_work = self.setup_work = 2.0 * (matrix.nnz + n)
+        self.cycle_work = 2.0 * (matrix.nnz + n)
         if n > _COARSEST:
             self._coarsen(matrix, diagonal, modes)
 
@@ -108,7 +108,6 @@ class _Level:
         self._coarse = below = _Level(coarse, coarse_diagonal, modes)
         self._interpolation, self._coarse_size = _rows(interpolation), coarse.shape[0]
         self.cycle_work += 2 * interpolation.nnz
-        self.setup_work += 60 * matrix.nnz + below.setup_work
         # Where it is cheap, a second visit keeps the convergence from fading with depth.
         if below._coarse is not None and 2 * below.cycle_work < self.cycle_work:
             self._coarse_matrix = coarse

@@ -30,6 +30,10 @@ class Preconditioner(ABC):
         """Whether a fresh inverse solves this model outright."""
         return False
 
+    def refresh(self, model: Model, lam: float) -> float:
+        """Bring the latest inverse partly up to date, where that is cheap. Returns the cost."""
+        return 0.0
+
     def least_cost(self, model: Model) -> float:
         """A lower bound on `build_cost`, for when working that out is itself expensive."""
         return self.build_cost(model)

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._core.gram import GramHessian
 from .cg import ConjugateGradients
+from .contest import Contest
 from .dense import DenseCholesky
 from .gram import RowSpaceCholesky, gram_rungs
 from .ladder import Ladder
@@ -19,18 +20,18 @@ def smooth_solver(model: Model, solver: str = "auto", preconditioner: Any = "aut
     if solver == "cholesky":
         return ConjugateGradients(Ladder([_factor(model)], reuse=False))
     if isinstance(preconditioner, str) and preconditioner == "auto":
-        return ConjugateGradients(Ladder(_rungs(model, factors=solver == "auto")))
-    return ConjugateGradients(Ladder([_chosen(preconditioner, model)]), shortcut=False)
+        return ConjugateGradients(_ladder(model, factors=solver == "auto"))
+    return ConjugateGradients(Contest([_chosen(preconditioner, model)]), shortcut=False)
 
 
-def _rungs(model: Model, *, factors: bool) -> list[Preconditioner]:
+def _ladder(model: Model, *, factors: bool) -> Ladder:
     hessian = model.hessian
     if isinstance(hessian, GramHessian) and hessian.form != "sparse":
-        return gram_rungs(hessian, factors=factors)
+        return Ladder(gram_rungs(hessian, factors=factors))
     if hessian.form != "dense" and hessian.approximation() is not None:
-        return sparse_rungs(model, factors=factors)
+        return Contest(sparse_rungs(factors=factors))
     own = hessian.preconditioners() or [Jacobi()]
-    return [*own, DenseCholesky()] if factors else own[:1]
+    return Ladder([*own, DenseCholesky()] if factors else own[:1])
 
 
 def _factor(model: Model) -> Preconditioner:

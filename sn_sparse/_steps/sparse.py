@@ -4,6 +4,7 @@ Costs are in multiply-adds of a sparse pass, with constants fitted to the galler
 """
 
 import math
+import weakref
 
 import scipy.sparse as sp
 
@@ -11,6 +12,7 @@ from .._kernels.jit import Vector
 from .._linalg.incomplete_cholesky import IncompleteCholesky
 from .._linalg.multigrid import Multigrid
 from .._linalg.sparse_cholesky import SparseCholesky
+from .dense import DenseCholesky
 from .model import Model
 from .preconditioner import Inverse, Jacobi, Preconditioner
 
@@ -59,8 +61,14 @@ class AlgebraicMultigrid(Preconditioner):
 
     def build(self, model: Model, lam: float) -> Inverse:
         cycle = Multigrid(*_system(model, lam), model.hessian.near_null_space)
+        self._latest = weakref.ref(cycle)  # the ladder decides when its memory is freed
         self.apply_cost = 1.3 * cycle.cycle_work + 4e4
         return cycle
+
+    def refresh(self, model: Model, lam: float) -> float:
+        if (cycle := self._latest()) is not None:
+            cycle.refresh(*_system(model, lam))
+        return 10 * _size(model)
 
 
 class SparseFactor(Preconditioner):
@@ -74,7 +82,11 @@ class SparseFactor(Preconditioner):
         return model.hessian.form == "sparse" and (metric.is_diagonal or metric.matrix is not None)
 
     def least_cost(self, model: Model) -> float:
-        return (150 if self._cholesky is None else 20) * _size(model)
+        if self._cholesky is not None:
+            return self.build_cost(model)
+        # Only graphs that are nearly trees factor for less than the analysis costs.
+        size = _size(model)
+        return (20 if size <= 4.5 * model.hessian.dim else 150) * size + 3e5
 
     def build_cost(self, model: Model) -> float:
         if _size(model) == math.inf:
@@ -106,7 +118,7 @@ def named_preconditioner(name: str, model: Model) -> Preconditioner:
     return AlgebraicMultigrid() if name == "amg" else IncompleteFactor()
 
 
-def sparse_rungs(model: Model, *, factors: bool) -> list[Preconditioner]:
-    """The ladder of the automatic choice, from cheap to strong; Cholesky only if `factors`."""
+def sparse_rungs(*, factors: bool) -> list[Preconditioner]:
+    """The rivals in the automatic choice; Cholesky only if `factors`."""
     rungs = [Jacobi(), IncompleteFactor(), AlgebraicMultigrid()]
-    return [*rungs, SparseFactor()] if factors else rungs
+    return [*rungs, SparseFactor(), DenseCholesky()] if factors else rungs
