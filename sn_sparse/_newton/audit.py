@@ -49,10 +49,12 @@ class Audit:
         least, most = dot(origin.subgradient, step), dot(trial.subgradient, step)
         excess = max(least - rise, rise - most)
         doubt = 1e3 * self.noise(origin) + 1e3 * trial.resolution + 1e-6 * (abs(least) + abs(most))
-        if excess <= doubt:
+        # A convex function's change lies between the two slopes; a quadratic's in the middle.
+        if excess <= doubt - 0.3 * (most - least):
             return False
         self._suspicions += 1
-        if self._suspicions.bit_count() == 1 and self.compare_with_values(origin, step):
+        due = self._suspicions.bit_count() == 1 or (excess > doubt and self.convex)
+        if due and self.compare_with_values(origin, step) and excess > doubt:
             self.convex = False
         return rise > doubt and not self.convex
 
@@ -64,10 +66,12 @@ class Audit:
         if self._trusted:
             return False
         smooth, slope = point.smooth, dot(point.smooth.gradient, step)
-        quotients, estimates = [], []
-        for length in 4.0 ** -np.arange(12):
+        quotients: list[float] = []
+        estimates: list[float] = []
+        shortest = 1e-10 * np.abs(point.x).max() / np.abs(step).max()
+        for length in 4.0 ** -np.arange(200):
             change = smooth.moved_to(point.x + length * step).value - smooth.value
-            if math.isfinite(change) and abs(change) <= 100 * self.noise(point):
+            if length < shortest or abs(change) <= 100 * self.noise(point):
                 break
             quotients.append(change / length)
             estimates = [(4 * near - far) / 3 for far, near in pairwise(quotients)]
@@ -75,7 +79,8 @@ class Audit:
                 return True
         # A true disagreement lasts down to the shortest steps that the values resolve.
         last = estimates[-3:]
-        if len(last) == 3 and np.ptp(last) <= 0.01 * abs(last[-1] - slope):
+        error = abs(last[-1] - slope) if len(last) == 3 else math.nan
+        if error * length > self.noise(point) / 10 and np.ptp(last) <= 0.01 * error:
             detail = f"along a step its slope is {slope:.6g}, but values give {last[-1]:.6g}"
             raise Ending(Status.BAD_GRADIENT, detail)
         return False
@@ -103,12 +108,23 @@ class Audit:
         if self._idle >= _IDLE_LIMIT:
             raise Ending(Status.STALLED)
 
-    def explain_failure(self, point: Point) -> Ending | None:
-        """A likelier cause than the limit or the stall that stopped the run, if there is one."""
+    def check_runaway(self, point: Point) -> None:
+        """For a run that has failed anyway: was it on its way to infinity?"""
         size = float(np.abs(point.x).max())
-        if size > 1e9 * self._reach > 0 and point.grad_norm > 1e-9 * self._start.grad_norm:
-            return Ending(Status.UNBOUNDED, f"F kept falling up to a distance of {size:.1e}")
-        return None
+        if size > 1e8 * self._reach > 0 and point.grad_norm > 1e-9 * self._start.grad_norm:
+            raise Ending(Status.UNBOUNDED, f"F kept falling up to a distance of {size:.1e}")
+
+    def check_stall(self, point: Point) -> None:
+        """End a stalled run with a likelier cause than rounding, if there is one."""
+        x, psi = point.x, self._problem.psi
+        step = -self._problem.metric.solve(point.subgradient)
+        step *= (np.abs(x).max() or 1.0) / np.abs(step).max()
+        if psi is not None:
+            step = psi.project(x + step) - x
+        nearby = point.smooth.moved_to(x + 1e-12 * step)
+        if not (math.isfinite(nearby.value) and np.isfinite(nearby.gradient).all()):
+            raise Ending(Status.NOT_FINITE, "The value or the gradient next to x")
+        self.compare_with_values(point, step)
 
     def has_negative_curvature(self, point: Point) -> bool:
         """Look for it by the Lanczos process, where no psi might make up for it."""

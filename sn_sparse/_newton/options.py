@@ -12,7 +12,7 @@ from .point import Point
 from .regularization import Adaptive, Fixed
 from .stopping import ErrorRule, GradientRule
 
-DEFAULT_MAX_ITER = 10_000
+DEFAULT_MAX_ITER = 5000
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,8 @@ _MESSAGES = {
     Status.CALLBACK: "Stopped by the callback.",
     Status.STALLED: (
         "Stalled: steps are lost in rounding error before the tolerance is met. The tolerance "
-        "is likely tighter than the gradient's accuracy, or f is not smooth here, or x is at the "
-        "edge of its domain. Loosen the tolerance, or move kinks and bounds into psi."
+        "is likely tighter than the gradient's accuracy, or f is not smooth here. Loosen the "
+        "tolerance, or move kinks into psi."
     ),
     Status.UNBOUNDED: (
         "The problem appears unbounded, with no minimizer: {}. Check the objective's signs, or "
@@ -49,7 +49,8 @@ _MESSAGES = {
         "is no minimum. Check the Hessian's sign, or start from another point."
     ),
     Status.NOT_FINITE: (
-        "{} is NaN or infinite. Check the data and the oracle, and start inside the domain of f."
+        "{} is NaN or infinite. Check the data and the oracle, start inside the domain of f, and "
+        "state any bounds through psi."
     ),
 }
 

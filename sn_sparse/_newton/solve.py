@@ -143,7 +143,11 @@ def _verdict(ending: Ending, point: Point, run: Run, *, moved: bool) -> Ending:
         if status == Status.STALLED and run.stopping.accepts_stall(point):
             return Ending(Status.CONVERGED, "only rounding error is left")
         if status in (Status.STALLED, Status.MAX_ITER, Status.NOT_FINITE):
-            return audit.explain_failure(point) or ending
+            audit.check_runaway(point)
+        if status == Status.STALLED:
+            audit.check_stall(point)
+    except Ending as cause:
+        return cause.with_traceback(None)
     except NotFinite:
         pass
     return ending

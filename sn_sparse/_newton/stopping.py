@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
+from .._core.hessian import Hessian
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
 from .._steps.model import Model, Step
-from .point import Point
+from .point import EPSILON, Point
 from .result import Ending, Status
 
 DEFAULT_GAP = 1e-7
 # The decrement, over the scale of F, that suffices alone, and that suffices with a short step.
-_DECREMENT_ALONE, _DECREMENT_WITH_STEP = 1e-20, 1e-12
-_SHORT_STEP = 1e-6
+_DECREMENT_ALONE, _DECREMENT_WITH_STEP = 1e-20, 1e-14
+_SHORT_STEP = 1e-7
 
 
 class GradientRule:
@@ -52,7 +53,7 @@ class ErrorRule(GradientRule):
         self._passed = False
         self._reviewed: Point | None = None
         self._excess = math.inf
-        self._settled: Vector | None = None
+        self._settled = False
 
     def _allowed_gap(self, point: Point) -> float:
         return (DEFAULT_GAP if self._ftol is None else self._ftol) * abs(point.value)
@@ -79,78 +80,68 @@ class ErrorRule(GradientRule):
 
     def review(self, point: Point, model: Model, step: Step, lam: float) -> None:
         direction, start = step.direction, self._start
-        decrement = abs(dot(point.subgradient, direction))
-        if step.psi_subgradient is not None:
-            decrement = abs(dot(model.gradient + step.psi_subgradient, direction))
+        decrement = abs(dot(model.gradient, direction) + step.psi_slope)
         progress = max(0.0, start.value - point.value)
         # |F| grows with an added constant, and progress with a distant start: hence the minimum.
         alone = (self._ftol or _DECREMENT_ALONE) * min(abs(point.value), progress)
-        with_step = (self._ftol or _DECREMENT_WITH_STEP) * max(abs(point.value), progress)
-        threshold = alone if self._ftol else with_step
-        passed_before, self._passed = self._passed, False
+        with_step = _DECREMENT_WITH_STEP * max(abs(point.value), progress)
+        threshold = alone if self._ftol else _DECREMENT_WITH_STEP * progress
+        passed_before, self._passed, self._settled = self._passed, False, False
         self._reviewed, self._excess = point, decrement / threshold if threshold else math.inf
-        first = point is start
-        if decrement > max(1e3 * with_step, 1e-9 * progress) and not first:
-            self._settled = None
+        if point.gap is not None and decrement > with_step:
             return
+        short = _SHORT_STEP * max(_largest(point.x), 1e-2 * _largest(point.x - start.x))
 
-        length, size = _largest(direction), _largest(point.x)
-        travelled = _largest(point.x - start.x)
-        short = _SHORT_STEP * max(size, 1e-2 * travelled)
+        def is_small(decrement: float, step: Vector) -> bool:
+            return decrement <= alone or (decrement <= with_step and _largest(step) <= short)
+
         # While lambda dominates the curvature, the step says little about the distance left.
         honest = lam * model.metric.norm(direction) ** 2 <= decrement / 2
-        if honest and (length <= short or decrement <= 1e-10 * min(abs(point.value), progress)):
-            self._settled = direction
-        if point.gap is not None and not first:
-            return
-        if first:
-            short = 1e-11 * size
-            tiny = length <= short and (np.abs(direction) <= 1e-6 * np.abs(point.x)).all()
-            with_step = math.inf if tiny else with_step
-        if not honest or not (decrement <= alone or (decrement <= with_step and length <= short)):
-            return
-        if not first and not self._gradient_fell(point) and not self._ftol:
-            return
-        # A coordinate's own Newton step exposes columns too small for the solver to notice.
-        diagonal = model.hessian.diagonal()
-        if diagonal is not None and point.psi is None:
-            steps = np.divide(
-                model.gradient, diagonal, where=diagonal > 0, out=np.zeros_like(diagonal)
-            )
-            hidden = _largest(steps * model.gradient)
-            if not (
-                hidden <= 4 * alone or (hidden <= 4 * with_step and _largest(steps) <= 4 * short)
-            ):
-                self._settled = None
-                return
-        self._passed = True
-        if passed_before or (first and point.gap is None and self._is_bracketed(point, direction)):
+        if honest and is_small(decrement, direction):
+            own_steps = _coordinate_steps(model) / 2
+            small = is_small(_largest(own_steps * model.gradient) / 2, own_steps)
+            self._settled = small and (self._ftol is not None or self._gradient_fell(point))
+            self._passed = self._settled and point.gap is None
+        if self._passed and passed_before:
             raise Ending(Status.CONVERGED, f"the Newton decrement is down to {decrement:.2e}")
+        suspect = decrement <= with_step or _largest(direction) <= 1e-3 * short
+        if suspect and not self._passed and self._is_rounding_error(point, model.hessian):
+            raise Ending(Status.CONVERGED, "only rounding error is left in the gradient")
 
     def accepts_stall(self, point: Point) -> bool:
-        if self._settled is None or not self._gradient_fell(point):
-            return False
-        fell = point.grad_norm <= 1e-4 * self._start.grad_norm
-        return fell or self._is_bracketed(point, self._settled)
+        return self._settled or self._is_rounding_error(point, point.smooth.hessian())
 
     def _gradient_fell(self, point: Point) -> bool:
-        """After a start next to the solution, it has no room to fall."""
-        near = _largest(point.x - self._start.x) <= 1e-2 * _largest(point.x)
-        return near or point.grad_norm <= 1e-4 * self._start.grad_norm
+        return point.grad_norm <= 1e-4 * self._start.grad_norm
 
-    @staticmethod
-    def _is_bracketed(point: Point, direction: Vector) -> bool:
-        """Whether F rises a little further along the step, whatever the Hessian claims."""
-        length, psi = _largest(direction), point.psi
-        if length == 0:
-            return True
-        x = point.x + direction * max(4.0, 1e-5 * _largest(point.x) / length)
-        x = x if psi is None else psi.project(x)
-        value = point.smooth.moved_to(x).value + (0.0 if psi is None else psi.value(x))
-        return value >= point.value - point.resolution
+    def _is_rounding_error(self, point: Point, hessian: Hessian) -> bool:
+        """Whether a change in the last bits of x moves every entry of F'(x) by about its size."""
+        x, smooth = point.x, point.smooth
+        if not self._gradient_fell(point) and _largest(x - self._start.x) > 1e-2 * _largest(x):
+            return False
+        generator, noise = np.random.default_rng(0), np.zeros(x.size)
+        for _ in range(4):
+            nearby = x * (1 + 8 * EPSILON * generator.standard_normal(x.size))
+            nearby = nearby if point.psi is None else point.psi.project(nearby)
+            np.maximum(noise, np.abs(smooth.moved_to(nearby).gradient - smooth.gradient), out=noise)
+            if not _largest(point.subgradient) <= 1e3 * _largest(noise):
+                return False
+        if not (np.abs(point.subgradient) <= 100 * noise).all():
+            return False
+        smooth.work.hessian_products += 1
+        # At a kink the gradient jumps by far more than the Hessian accounts for.
+        return _largest(noise) <= 1e6 * _largest(hessian.product(nearby - x))
 
 
 Stopping = GradientRule
+
+
+def _coordinate_steps(model: Model) -> Vector:
+    """Each coordinate's own Newton step, which exposes columns too small for a solver to notice."""
+    diagonal, steps = model.hessian.diagonal(), np.zeros(model.x.size)
+    if diagonal is not None and model.psi is None:
+        np.divide(model.gradient, diagonal, where=diagonal > 0, out=steps)
+    return steps
 
 
 def _largest(v: Vector) -> float:

@@ -100,6 +100,10 @@ class Step:
     point: Vector | None = None
     psi_subgradient: Vector | None = None
 
+    @property
+    def psi_slope(self) -> float:
+        return 0.0 if self.psi_subgradient is None else dot(self.psi_subgradient, self.direction)
+
 
 class StepSolver(Protocol):
     """Prepare once for each point, then solve for one lambda after another."""
