@@ -1,19 +1,27 @@
 """Built-in smooth objectives. Each is an oracle for `minimize`, and they can be added with `+`."""
 
 from .._core.sum import Sum
+from ._huber import Huber
 from ._least_squares import LeastSquares
 from ._logistic import Logistic
 from ._multinomial import Multinomial
+from ._poisson import Poisson
 from ._polytope import PolytopeFeasibility
 from ._power_chain import PowerChain
 from ._soft_maximum import SoftMaximum
+from ._squared_epsilon_insensitive import SquaredEpsilonInsensitive
+from ._squared_hinge import SquaredHinge
 
 __all__ = [
+    "Huber",
     "LeastSquares",
     "Logistic",
     "Multinomial",
+    "Poisson",
     "PolytopeFeasibility",
     "PowerChain",
     "SoftMaximum",
+    "SquaredEpsilonInsensitive",
+    "SquaredHinge",
     "Sum",
 ]

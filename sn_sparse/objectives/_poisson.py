@@ -1,0 +1,73 @@
+"""Poisson regression."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._kernels.jit import Vector, kernel
+from ._linear import FittedModel
+from ._loss import Loss
+
+
+@kernel
+def _fill(z: Vector, counts: Vector, weights: Vector, slopes: Vector, curvatures: Vector) -> float:
+    total = 0.0
+    for i in range(z.size):
+        mean = math.exp(z[i]) if weights[i] > 0 else 0.0
+        deviance = mean
+        if counts[i] > 0:
+            # Near a fit, the plain formula would lose its digits to cancellation.
+            excess = z[i] - math.log(counts[i])
+            rise = counts[i] * math.expm1(excess) if abs(excess) < 1 else mean - counts[i]
+            deviance = rise - counts[i] * excess
+        total += weights[i] * deviance
+        slopes[i] = weights[i] * (mean - counts[i])
+        curvatures[i] = weights[i] * mean
+    return total
+
+
+class PoissonLoss(Loss):
+    def __init__(self, counts: Vector, weights: Vector) -> None:
+        if counts.min(initial=0.0) < 0:
+            raise ValueError(f"y must not be negative, but holds {counts.min()}")
+        super().__init__(counts, weights)
+
+    def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
+        return _fill(*arrays)
+
+    def conjugate(self, duals: Vector) -> float:
+        used = self.weights > 0
+        weights, counts = self.weights[used], self.targets[used]
+        means = counts + duals[used] / weights
+        return float((weights * (_entropy(means) - _entropy(counts))).sum())
+
+    def why_no_minimizer(self, z: Vector) -> str | None:
+        if not (((self.targets == 0) & (z < 0)) | (self.weights == 0)).all():
+            return None
+        return "every count is zero, so with no penalty the weights grow without limit"
+
+
+def _entropy(means: Vector) -> Vector:
+    return means * (np.log(means, out=np.zeros_like(means), where=means > 0) - 1)
+
+
+class Poisson(FittedModel):
+    """`C * sum_i s_i (m_i - y_i + y_i log(y_i / m_i)) + l2/2 * |w|^2`, for counts `y >= 0`.
+
+    The means are `m_i = exp(<x_i, w> + offset_i)`, and the sum is half the deviance. The logarithm
+    of an exposure goes into `offset`. The other arguments are as in `Logistic`.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        C: float = 1.0,
+        l2: Any = 0.0,
+        intercept: bool | float = False,
+        sample_weight: Any = None,
+        offset: Any = None,
+    ) -> None:
+        self._set_up(PoissonLoss, X, y, C, l2, intercept, sample_weight, offset)
