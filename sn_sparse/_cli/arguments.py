@@ -12,10 +12,16 @@ from .exits import Exit
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
+    """`rewrite` turns spellings that argparse cannot read into ones that it can."""
+
+    def __init__(self, rewrite: Callable[[Any], list[str]] = list, **settings: Any) -> None:
         super().__init__(
             formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **settings
         )
+        self._rewrite = rewrite
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        return super().parse_known_args(args and self._rewrite(args), namespace)
 
     def error(self, message: str) -> NoReturn:
         hint = f"Try '{self.prog} --help'."
@@ -49,6 +55,26 @@ def whole_number(*, at_least: int) -> Callable[[str], int]:
         return int(value)
 
     return convert
+
+
+def add_shared_options(group: Any) -> None:
+    """The options that `train` and `predict` have in common."""
+    add = group.add_argument
+    add("-q", dest="quiet", action="store_true", help="quiet: no progress and no summary")
+    add(
+        "-m",
+        dest="threads",
+        type=whole_number(at_least=1),
+        metavar="THREADS",
+        help="the number of threads (default: all available cores)",
+    )
+    add(
+        "--index-base",
+        type=int,
+        choices=(0, 1),
+        help="the index of the first feature in DATA, where it should not be inferred",
+    )
+    add("--report", metavar="FILE", help="write a JSON report")
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:

@@ -13,7 +13,7 @@ _DELAY, _REFRESH = 0.5, 0.1
 
 def printable(text: str) -> str:
     """Text with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
 
 
 class Console:
@@ -21,6 +21,8 @@ class Console:
 
     def __init__(self) -> None:
         self.quiet = False
+        #: Not even results and errors are printed: another process speaks for this one.
+        self.silent = False
         #: Set when a file is written to standard output, which messages must then stay out of.
         self.stdout_is_taken = False
         self._status = ""
@@ -35,8 +37,7 @@ class Console:
 
     def __exit__(self, *error: object) -> None:
         self._closed.set()
-        with self._lock:
-            self._erase()
+        self.clear_status()
 
     def result(self, text: str) -> None:
         """Print what was asked for, even under -q."""
@@ -59,8 +60,14 @@ class Console:
         """Say what is going on, in the line of progress."""
         self._status = text
 
+    def clear_status(self) -> None:
+        """Take the line away, before a file is written to what may be the same terminal."""
+        with self._lock:
+            self._status = ""
+            self._erase()
+
     def _print(self, text: str, stream: Any) -> None:
-        if stream is not None:
+        if stream is not None and not self.silent:
             encoding = stream.encoding or "utf-8"
             text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
             with self._lock:
@@ -81,6 +88,6 @@ class Console:
                 line = f"[{time.monotonic() - started:.0f} s] {printable(self._status)}"
                 line = line.replace("\n", " ")[: width - 1]
                 with self._lock:
-                    if self._status and not self._closed.is_set():
+                    if self._status and not self.silent:
                         self._drawn = True
                         print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)

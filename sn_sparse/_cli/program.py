@@ -5,12 +5,12 @@ import sys
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import info
+from . import info, predict, train
 from .arguments import Parser
 from .console import Console
 from .exits import Exit, explain
 
-_COMMANDS = (info,)
+_COMMANDS = (train, predict, info)
 
 _EPILOG = """\
 examples:

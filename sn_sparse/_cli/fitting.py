@@ -1,0 +1,226 @@
+"""LIBLINEAR's problems as calls of the solver: one fit for each column of weights."""
+
+import math
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._core.design import StoredDesign
+from .._core.design_input import as_design
+from .._core.metric import Metric, as_metric
+from .._core.objective import Objective
+from .._io.model import LOGISTIC_SOLVERS, REGRESSION_SOLVERS, weight_columns
+from .._io.model_file import format_label
+from .._kernels.jit import Array, Vector
+from .._newton.options import DEFAULT_MAX_ITER
+from .._newton.result import Outcome, Record, Status
+from .._newton.solve import solve
+from .._newton.stopping import DEFAULT_GAP
+from ..distributed._clock import OnTeamClock
+from ..distributed._design import ShardedDesign
+from ..distributed._read import Shard
+from ..distributed._team import Team
+from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
+from ..penalties import L1
+from .console import Console
+
+_L1_SOLVERS, _DUAL_SOLVERS = (5, 6), (1, 7, 12)
+_MESSAGES = {
+    Status.MAX_ITER: "Stopped at the iteration limit; raise --max-iter.",
+    Status.MAX_TIME: "Stopped at the time limit; raise --max-time.",
+    Status.STALLED: "Rounding error keeps the tolerance out of reach; give a larger -e.",
+    Status.NOT_FINITE: "The numbers overflow; scale the data or C down.",
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What cross-validation and the search vary."""
+
+    cost: float
+    epsilon: float
+    #: The rows to leave out.
+    held_out: Array | None = None
+    #: What the line of progress starts with.
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How one solve went."""
+
+    name: str
+    success: bool
+    status: str
+    message: str
+    objective: float
+    #: A proved bound on the objective's error, if there is one.
+    gap: float | None
+    nonzeros: int
+    hessian_products: int
+    trace: list[Record]
+
+
+class Fitter:
+    """All fits to one data set, which share its design and one time limit."""
+
+    def __init__(self, shard: Shard, options: Namespace, team: Team, console: Console) -> None:
+        self.y, self.classes, self.team, self.console = shard.y, shard.classes, team, console
+        self.options, self.solver = options, options.solver
+        self.is_regression = self.solver in REGRESSION_SOLVERS
+        self.columns = 1 if self.classes is None else weight_columns(self.solver, self.classes.size)
+        bias = options.bias if options.bias >= 0 else None
+        self._own_design = as_design(shard.X, "the data", constant_column=bias)
+        self.design = self._own_design if team.size == 1 else ShardedDesign(self._own_design, team)
+        self.dim = self.design.shape[1]
+        self.rows = int(team.total(self.y.size))
+        self.fits: list[Fit] = []
+        self.out_of_time = False
+        self._penalized = np.ones(self.dim)
+        self._penalized[-1] = not options.free_bias
+        self._deadline = team.now() + (math.inf if options.max_time is None else options.max_time)
+
+    @cached_property
+    def _class_weights(self) -> dict[float, float]:
+        weights: dict[float, float] = {}
+        for label, weight in self.options.class_weights:
+            weights[label] = weights.get(label, 1.0) * weight
+        return weights
+
+    @cached_property
+    def longest_row(self) -> float:
+        """The largest squared norm of a row."""
+        own = self._own_design
+        assert isinstance(own, StoredDesign)
+        squares = own.values if own.values is None else np.square(own.values)
+        sums = StoredDesign(own.starts, own.columns, squares, self.dim).times(np.ones(self.dim))
+        return max(self.team.gather(float(sums.max(initial=0.0))))
+
+    def _targets_and_weights(self, column: int, setting: Setting) -> tuple[Vector, Vector]:
+        """With many classes, the rest have the plain C whatever their own weights are."""
+        kept = 1.0 if setting.held_out is None else ~setting.held_out
+        if self.classes is None:
+            return self.y, np.ones(self.y.size) * kept
+        positive = self.y == self.classes[column]
+        own = self._class_weights.get(self.classes[column], 1.0)
+        other = self._class_weights.get(self.classes[1], 1.0) if self.classes.size == 2 else 1.0
+        return np.where(positive, 1.0, -1.0), np.where(positive, own, other) * kept
+
+    def sides(self, column: int, setting: Setting) -> Array:
+        """How many positive and how many negative rows count in a classifier's fit."""
+        signs, weights = self._targets_and_weights(column, setting)
+        return self.team.total([np.count_nonzero(side * signs * weights > 0) for side in (1, -1)])
+
+    def fit(
+        self,
+        column: int,
+        setting: Setting,
+        start: Vector | None = None,
+        on_step: Callable[[Any], None] | None = None,
+    ) -> Vector:
+        """One column of weights. The record of the solve is added to `fits`."""
+        name = setting.title
+        if self.classes is not None and self.columns > 1:
+            name = f"{name}, class {format_label(float(self.classes[column]))}".removeprefix(", ")
+        place = f"{name} ({column + 1}/{self.columns})" if self.columns > 1 else name or "fitting"
+        self.console.status(place)
+
+        def watch(state: Any) -> None:
+            bound = f", relative error < {state.gap / state.fun:.0e}" if state.gap else ""
+            self.console.status(f"{place}: step {state.nit}, objective {state.fun:.8g}{bound}")
+            if on_step is not None:
+                on_step(state)
+
+        objective = self._objective(column, setting)
+        tolerance = self.options.tolerance
+        if tolerance is None:
+            outcome = self._solve(objective, start, callback=watch)
+        elif self.solver in _DUAL_SOLVERS:  # their -e measures a dual, which we do not have
+            ftol = min(DEFAULT_GAP, max(tolerance * tolerance, 1e-300))
+            outcome = self._solve(objective, start, callback=watch, ftol=ftol)
+        else:
+            tolerance *= self._smaller_share(column, setting)
+            outcome = self._solve_to_gradient(objective, start, tolerance, watch)
+        self.out_of_time |= outcome.status == Status.MAX_TIME
+        self.fits.append(
+            Fit(
+                name=name,
+                success=outcome.success,
+                status=outcome.status.name,
+                message=_MESSAGES.get(outcome.status, outcome.message),
+                objective=outcome.fun,
+                gap=outcome.gap,
+                nonzeros=int(np.count_nonzero(outcome.x)),
+                hessian_products=outcome.work.hessian_products,
+                trace=outcome.trace,
+            )
+        )
+        return outcome.x
+
+    def _objective(self, column: int, setting: Setting) -> Objective:
+        kind: Any = Logistic if self.solver in LOGISTIC_SOLVERS else SquaredHinge
+        if self.is_regression:
+            kind = partial(SquaredEpsilonInsensitive, epsilon=setting.epsilon)
+        targets, weights = self._targets_and_weights(column, setting)
+        ridge = 0.0 if self.solver in _L1_SOLVERS else self._penalized
+        objective = kind(self.design, targets, C=setting.cost, l2=ridge, sample_weight=weights)
+        return OnTeamClock(objective, self.team)
+
+    def _solve(self, objective: Objective, start: Vector | None, **settings: Any) -> Outcome:
+        psi = None
+        if self.solver in _L1_SOLVERS:
+            psi = L1(self._penalized if self.options.free_bias else 1.0)
+        max_iter = DEFAULT_MAX_ITER if self.options.max_iter is None else self.options.max_iter
+        settings = {
+            "max_iter": max_iter,
+            "max_time": max(self._deadline - self.team.now(), 0.0),
+        } | settings
+        return solve(objective, start, psi=psi, **settings)
+
+    def _smaller_share(self, column: int, setting: Setting) -> float:
+        if self.is_regression:
+            return 1.0
+        signs, _ = self._targets_and_weights(column, setting)
+        signs = signs if setting.held_out is None else signs[~setting.held_out]
+        positive, rows = self.team.total([np.count_nonzero(signs > 0), signs.size]).tolist()
+        return max(min(positive, rows - positive), 1) / rows
+
+    def _solve_to_gradient(
+        self, objective: Objective, start: Vector | None, share: float, watch: Callable[[Any], None]
+    ) -> Outcome:
+        """Stop by LIBLINEAR's test, which has its own norms and always compares with w = 0."""
+        zero = np.zeros(self.dim)
+        first = self._optimality(zero, objective.gradient(zero))
+        target = share * first if math.isfinite(first) else 0.0
+
+        def stop_at_target(state: Any) -> None:
+            watch(state)
+            if self._norm(state.subgradient) <= target:
+                raise StopIteration
+
+        if start is not None and self._optimality(start, objective.gradient(start)) <= target:
+            outcome = self._solve(objective, start, rtol=0.0, max_iter=0)
+        else:
+            outcome = self._solve(objective, start, rtol=0.0, callback=stop_at_target)
+        if outcome.status == Status.CALLBACK or self._optimality(outcome.x, outcome.jac) <= target:
+            return replace(outcome, status=Status.CONVERGED, message="Converged: -e is met.")
+        return outcome
+
+    def _optimality(self, x: Vector, gradient: Vector) -> float:
+        """The norm of the smallest subgradient."""
+        if self.solver in _L1_SOLVERS:
+            gradient = gradient + L1(self._penalized).subgradient(x, gradient, np.ones(self.dim))
+        return self._norm(gradient)
+
+    def _norm(self, v: Vector) -> float:
+        if self.solver in _L1_SOLVERS:
+            return float(np.abs(v).sum())
+        return self._euclidean.norm(v)
+
+    @cached_property
+    def _euclidean(self) -> Metric:
+        return as_metric(None, self.dim)

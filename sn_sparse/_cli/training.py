@@ -1,0 +1,217 @@
+"""What `sn-sparse train` does: read, then fit, cross-validate or search, then write."""
+
+import os
+import time
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._io.model import MAX_CLASSES, Model, has_labels
+from .._io.model_file import MAX_WEIGHTS, format_label, write_model
+from .._kernels.jit import Array
+from .._kernels.threads import thread_count
+from ..distributed._read import Shard, files_of, read_shard
+from ..distributed._team import Team
+from .checkpoint import Checkpoint, identify
+from .console import Console
+from .exits import Exit
+from .fitting import Fit, Fitter, Setting
+from .outputs import check_outputs, write_report
+from .runtime import reading_progress
+from .selection import CrossValidation, Sweep, search
+
+# More classes than this, with fractions among their labels, are taken for a mistake.
+_MOST_FRACTIONAL_CLASSES = 20
+_SEARCH_FOLDS = 5
+
+
+def train(options: Namespace, console: Console, comm: Any) -> Exit:
+    team = Team(comm)
+    with team.together():
+        if team.rank == 0:
+            _check_files(options, team, console)
+    if not options.search:
+        options.cost = options.cost or 1.0
+        options.epsilon = 0.1 if options.epsilon is None else options.epsilon
+
+    started = time.monotonic()
+    shard = read_shard(
+        options.data,
+        team,
+        index_base=options.index_base,
+        with_classes=has_labels(options.solver),
+        progress=reading_progress(options.data, console),
+    )
+    read = time.monotonic()
+    report = {"command": "train", "data": _describe(shard, options, team, console)}
+    _check_problem(shard, options, console)
+    problem = None if options.checkpoint is None else identify(shard, options, team)
+    index_base, fitter = shard.index_base, Fitter(shard, options, team, console)
+    del shard  # the design may have made its own copy
+
+    sweeps: list[Sweep] = []
+    if options.search:
+        report["search"], sweeps = _search(fitter)
+    elif options.folds:
+        report["cross_validation"] = _cross_validate(fitter)
+    else:
+        weights = _fit(fitter, problem)
+        if team.rank == 0:
+            model = Model(options.solver, weights.T, fitter.classes, options.bias, index_base)
+            console.clear_status()
+            write_model(options.model, model)
+            console.say(f"Wrote {options.model}")
+        report["model"] = options.model
+    failures = [fit for fit in fitter.fits if not fit.success]
+    if failures:
+        count = f" in {len(failures)} of {len(fitter.fits)} fits" if len(fitter.fits) > 1 else ""
+        console.warn(f"not converged{count}. {_labelled(failures[0], failures[0].message)}")
+    report["success"] = not failures
+    report["seconds"] = {"reading": read - started, "fitting": time.monotonic() - read}
+    if team.rank == 0:
+        _write_extras(fitter, report, sweeps)
+    return Exit.NOT_CONVERGED if failures else Exit.DONE
+
+
+def _check_files(options: Namespace, team: Team, console: Console) -> None:
+    if options.model is not None and (options.search or options.folds):
+        console.warn(f"-v and -C write no model, so {options.model!r} is left as it is")
+        options.model = None
+    inputs = {file for rank in range(team.size) for file in files_of(options.data, rank)}
+    outputs = [options.model, options.report, options.plot, options.checkpoint]
+    check_outputs(outputs, sorted(inputs), console)
+    path = options.checkpoint
+    if path is not None and (path == "-" or (os.path.exists(path) and not os.path.isfile(path))):
+        raise ValueError(f"a checkpoint must be an ordinary file, which {path!r} is not")
+
+
+def _describe(shard: Shard, options: Namespace, team: Team, console: Console) -> dict[str, Any]:
+    rows, nonzeros = map(int, team.total([shard.y.size, shard.X.nnz]))
+    features, classes = shard.X.shape[1], shard.classes
+    facts = [f"{rows} rows", f"{features} features", f"{nonzeros} nonzeros"]
+    facts += [] if classes is None else [f"{classes.size} classes"]
+    facts += ["indices from 0"] if shard.index_base == 0 else []
+    console.say(f"Read {', '.join(facts)}")
+    return {
+        "name": options.data,
+        "rows": rows,
+        "features": features,
+        "nonzeros": nonzeros,
+        "index_base": shard.index_base,
+        "labels": classes,
+    }
+
+
+def _check_problem(shard: Shard, options: Namespace, console: Console) -> None:
+    classes, features = shard.classes, shard.X.shape[1]
+    if features == 0 and options.bias < 0:
+        raise ValueError(f"{options.data!r} has labels but no features")
+    if classes is None:
+        if options.class_weights:
+            console.warn("-w has no effect in regression")
+        return
+    if classes.size > _MOST_FRACTIONAL_CLASSES and (classes % 1).any():
+        raise ValueError(
+            f"the {classes.size} different labels look like measurements, not classes; "
+            "for regression, give -s 11"
+        )
+    if classes.size > MAX_CLASSES or classes.size * (features + 1) > MAX_WEIGHTS:
+        raise ValueError(f"a model of {classes.size} classes and {features} features is too large")
+    if classes.size == 1:
+        label = format_label(float(classes[0]))
+        console.warn(f"every row has the label {label}, so the model will predict nothing else")
+    for label, _ in options.class_weights:
+        if label not in classes:
+            console.warn(f"-w names the label {format_label(label)}, which no row has")
+
+
+def _fit(fitter: Fitter, problem: dict[str, Any] | None) -> Array:
+    """A row of weights for each fit."""
+    options, team, console = fitter.options, fitter.team, fitter.console
+    setting = Setting(options.cost, options.epsilon)
+    weights = np.zeros((fitter.columns, fitter.dim))
+    needs_both = options.free_bias and not fitter.is_regression
+    if needs_both and not all(fitter.sides(k, setting).all() for k in range(fitter.columns)):
+        raise ValueError("-R needs two classes that have weight; the bias has no optimum")
+    checkpoint = None
+    if problem is not None:
+        with team.together():
+            if team.rank == 0:
+                checkpoint = Checkpoint(
+                    options.checkpoint, problem, weights, options.checkpoint_every
+                )
+                if checkpoint.resume():
+                    console.say(f"Resuming from {options.checkpoint}")
+        team.broadcast(weights)
+    try:
+        for column, start in enumerate(weights):
+            on_step = None if checkpoint is None else partial(checkpoint.note, column)
+            weights[column] = fitter.fit(column, setting, start if start.any() else None, on_step)
+            if checkpoint is not None:
+                checkpoint.finish_fit()
+            console.say(_summary(fitter.fits[-1]))
+    finally:
+        if checkpoint is not None:
+            checkpoint.save()
+    if all(fit.status == "NOT_FINITE" for fit in fitter.fits):
+        raise ValueError(fitter.fits[0].message)
+    return weights
+
+
+def _summary(fit: Fit) -> str:
+    bound = "" if fit.gap is None else f" (error < {fit.gap:.1e})"
+    facts = f"{len(fit.trace)} steps, {fit.nonzeros} nonzero weights"
+    return _labelled(fit, f"Objective value = {fit.objective:.10g}{bound}, {facts}")
+
+
+def _labelled(fit: Fit, text: str) -> str:
+    return f"{fit.name}: {text}" if fit.name else text
+
+
+def _cross_validate(fitter: Fitter) -> dict[str, Any]:
+    options, result = fitter.options, fitter.console.result
+    validation = CrossValidation(fitter, options.folds)
+    scores = validation.scores(Setting(options.cost, options.epsilon))
+    if fitter.is_regression:
+        result(f"Cross Validation Mean squared error = {scores['mean_squared_error']:g}")
+        correlation = scores["squared_correlation"]
+        result(f"Cross Validation Squared correlation coefficient = {correlation:g}")
+    else:
+        result(f"Cross Validation Accuracy = {100 * scores['accuracy']:g}%")
+    return {"folds": validation.folds, **scores}
+
+
+def _search(fitter: Fitter) -> tuple[dict[str, Any], list[Sweep]]:
+    console = fitter.console
+    validation = CrossValidation(fitter, fitter.options.folds or _SEARCH_FOLDS)
+    console.say(f"Doing parameter search with {validation.folds}-fold cross validation.")
+    best, sweeps = search(fitter, validation)
+    cost, value = best.costs[best.best], best.scores[best.best]
+    if best.regression:
+        console.result(f"Best C = {cost:g} Best p = {best.epsilon:g}  CV MSE = {value:g}")
+    else:
+        console.result(f"Best C = {cost:g}  CV accuracy = {value:g}%")
+    trials = [sweep.trial(position) for sweep in sweeps for position in range(len(sweep.costs))]
+    return {"folds": validation.folds, "best": best.trial(best.best), "trials": trials}, sweeps
+
+
+def _write_extras(fitter: Fitter, report: dict[str, Any], sweeps: list[Sweep]) -> None:
+    options, team = fitter.options, fitter.team
+    if options.report is not None:
+        names = ("solver", "cost", "epsilon", "bias", "free_bias", "class_weights", "tolerance")
+        report["settings"] = {name: getattr(options, name) for name in names}
+        report |= {"threads": thread_count(), "ranks": team.size}
+        report["all_reduces"] = {"rounds": team.rounds, "bytes": team.bytes}
+        report["fits"] = [] if sweeps else [vars(fit) for fit in fitter.fits]
+        write_report(options.report, report)
+    if options.plot is not None:
+        fitter.console.status("plotting")
+        from .plots import plot_convergence, plot_search
+
+        title = f"{os.path.basename(os.path.abspath(options.data))}, -s {options.solver}"
+        if sweeps:
+            plot_search(options.plot, title, sweeps, report["data"])
+        else:
+            plot_convergence(options.plot, title, fitter.fits)

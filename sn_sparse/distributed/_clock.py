@@ -1,0 +1,23 @@
+"""An objective whose runs keep the team's time."""
+
+from typing import Any
+
+from .._core.objective import Evaluation, Objective
+from .._core.sum import Sum
+from .._core.work import Work
+from .._kernels.jit import Vector
+from ._team import Team
+
+
+class OnTeamClock(Objective):
+    def __init__(self, objective: Objective, team: Team) -> None:
+        self._objective, self._team, self.dim = objective, team, objective.dim
+
+    def _evaluate(self, x: Vector, work: Work) -> Evaluation:
+        self._team.share_clock(work)
+        return self._objective._evaluate(x, work)
+
+    def __add__(self, other: Any) -> Objective:
+        return OnTeamClock(Sum(self._objective, other), self._team)
+
+    __radd__ = __add__

@@ -1,0 +1,169 @@
+"""The sum over ranks of any oracle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.hessian import DENSE_LIMIT, Hessian
+from .._core.metric import as_metric
+from .._core.objective import Evaluation, Line, Objective
+from .._core.oracle import as_objective, dimension_of
+from .._core.sum import Sum
+from .._core.work import Work
+from .._kernels.jit import Array, Vector
+from ._clock import OnTeamClock
+from ._design import add_up_symmetric, all_reduce_cost
+from ._team import Team
+
+
+class SumOverRanks(OnTeamClock):
+    """`f(x) = sum over ranks of oracle(x) + replicated(x)`, as an oracle for `minimize`.
+
+    Parameters
+    ----------
+    oracle
+        This rank's share of f, such as the loss on its rows; None if it has no share.
+    replicated
+        An oracle that is the same on every rank and counts once, such as a ridge.
+    dim
+        The number of unknowns, if no rank's oracle has a `dim`.
+    comm
+        An mpi4py communicator, by default that of all ranks.
+
+    An exception in one rank's oracle is raised on every rank.
+    """
+
+    def __init__(
+        self, oracle: Any, *, replicated: Any = None, dim: int | None = None, comm: Any = None
+    ) -> None:
+        team = Team.of(comm)
+        with team.together():
+            dims = {dim, *(dimension_of(o) for o in (oracle, replicated) if o is not None)}
+        known = sorted(set().union(*team.gather(dims)) - {None})
+        if len(known) != 1:
+            raise ValueError(f"the ranks must have one dim, but have {known or 'none; give dim'}")
+        total = _RankSum(as_objective(_Zero() if oracle is None else oracle, known[0]), team)
+        super().__init__(total if replicated is None else Sum(total, replicated), team)
+
+
+class _Zero:
+    def value(self, x: Vector) -> float:
+        return 0.0
+
+    def gradient(self, x: Vector) -> Vector:
+        return np.zeros(x.size)
+
+    def hessian(self, x: Vector) -> sp.csr_matrix:
+        return sp.csr_matrix((x.size, x.size))
+
+
+class _RankSum(Objective):
+    def __init__(self, own: Objective, team: Team) -> None:
+        self.own, self.team, self.dim = own, team, own.dim
+
+    def _evaluate(self, x: Vector, work: Work) -> Evaluation:
+        return _RankSumEvaluation(self, x, work, lambda: self.own._evaluate(x, Work()))
+
+
+class _RankSumEvaluation(Evaluation):
+    trusted = False
+    objective: _RankSum
+
+    def __init__(
+        self, objective: _RankSum, x: Vector, work: Work, begin: Callable[[], Evaluation]
+    ) -> None:
+        super().__init__(objective, x, work)
+        self.team, self._begin = objective.team, begin
+
+    @cached_property
+    def own(self) -> Evaluation:
+        """Begun only inside an all-reduce, which carries a failure to the other ranks."""
+        own = self._begin()
+        del self._begin  # it may hold the evaluation before this one
+        return own
+
+    def _value(self) -> float:
+        return float(self.team.add_up((), lambda: self.own.value, self.x))
+
+    def _gradient(self) -> Vector:
+        return self.team.add_up(self.x.shape, lambda: self.own.gradient, self.x)
+
+    def _hessian(self) -> Hessian:
+        with self.team.together():
+            own = self.own.hessian()
+        return _RankSumHessian(own, self.team)
+
+    def line(self, direction: Vector, end: Vector | None = None) -> Line:
+        return _RankSumLine(self, direction, end)
+
+    def metric(self) -> Vector | None:
+        def offer() -> Vector:
+            given = self.own.metric()
+            return (
+                np.zeros(self.x.size) if given is None else as_metric(given, self.x.size).diagonal
+            )
+
+        total = self.team.add_up(self.x.shape, offer)
+        return total if total.all() else None
+
+
+class _RankSumLine(Line):
+    """A probe sends three numbers, not a gradient."""
+
+    origin: _RankSumEvaluation
+
+    @cached_property
+    def _own(self) -> Line:
+        return self.origin.own.line(self.direction, self._end)
+
+    def probe(self, t: float) -> tuple[float, float, float]:
+        value, slope, curvature = self.origin.team.add_up((3,), lambda: self._own.probe(t)).tolist()
+        return value, slope, curvature
+
+    def _evaluate(self, t: float) -> Evaluation:
+        origin = self.origin
+        return _RankSumEvaluation(
+            origin.objective, self.point(t), origin.work, lambda: self._own.at(t)
+        )
+
+
+class _RankSumHessian(Hessian):
+    """It offers what every rank's share offers, at the cost of the slowest."""
+
+    def __init__(self, own: Hessian, team: Team) -> None:
+        self._own, self._team = own, team
+        costs = team.gather((own.product_cost, own.matrix_cost if own.form else np.inf))
+        product_cost, matrix_cost = np.max(costs, axis=0).tolist()
+        super().__init__(own.dim, product_cost + all_reduce_cost(own.dim))
+        if self.dim <= DENSE_LIMIT and matrix_cost < np.inf:
+            self.form, self.matrix_cost = "dense", matrix_cost + all_reduce_cost(self.dim**2 / 2)
+
+    def product(self, v: Vector) -> Vector:
+        return self._team.add_up(v.shape, lambda: self._own.product(v), v)
+
+    @cached_property
+    def _diagonal(self) -> Vector | None:
+        def own() -> Vector | float:
+            diagonal = self._own.diagonal()
+            return np.nan if diagonal is None else diagonal
+
+        total = self._team.add_up((self.dim,), own)
+        return None if np.isnan(total).all() else total
+
+    def diagonal(self) -> Vector | None:
+        return self._diagonal
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return add_up_symmetric(self._team, self.dim, self._own.toarray)
+
+    def matrix(self) -> Array:
+        return self._matrix if self.form else super().matrix()
+
+    def restrict(self, chosen: Array) -> Hessian:
+        return _RankSumHessian(self._own.restrict(chosen), self._team)

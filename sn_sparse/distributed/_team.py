@@ -1,0 +1,126 @@
+"""The processes that solve one problem together, and all that passes between them."""
+
+from __future__ import annotations
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._core.work import Work
+from .._kernels.jit import Array, Vector
+
+_OUT_OF_STEP = (
+    "the ranks no longer hold the same numbers. Give each the same arguments, the same number "
+    "of threads and the same kind of processor"
+)
+
+
+class Team:
+    """The ranks of an MPI communicator, or with None, this process alone."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self._comm = comm
+        self.rank, self.size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+        self.rounds = self.bytes = 0
+        self._now = time.monotonic()
+
+    @classmethod
+    def of(cls, comm: Any) -> Team:
+        """The team for a public `comm` argument, where None stands for all ranks."""
+        try:
+            from mpi4py import MPI
+        except ImportError as error:
+            raise ImportError(f"MPI needs mpi4py; install 'sn-sparse[mpi]' ({error})") from None
+        if comm is not None and not isinstance(comm, MPI.Intracomm):
+            raise TypeError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
+        return cls(MPI.COMM_WORLD if comm is None else comm)
+
+    def gather(self, item: Any) -> list[Any]:
+        """Every rank's small object, on every rank."""
+        return [item] if self._comm is None else self._comm.allgather(item)
+
+    def broadcast(self, array: Array) -> None:
+        """Overwrite the array with the first rank's."""
+        if self._comm is not None:
+            self._comm.Bcast(array)
+
+    def agreed(self, item: Any, what: str) -> Any:
+        """An object that must be equal on all ranks."""
+        for rank, other in enumerate(items := self.gather(item)):
+            if other != items[0]:
+                raise ValueError(f"{what} is {items[0]} on rank 0, but {other} on rank {rank}")
+        return item
+
+    def total(self, own: Any) -> Array:
+        """The sum over ranks of an array."""
+        return self.add_up(np.shape(own), lambda: own)
+
+    def add_up(
+        self, shape: tuple[int, ...], compute: Callable[[], Any], given: Vector | None = None
+    ) -> Array:
+        """The sum over ranks of what `compute` returns, in one all-reduce.
+
+        Three more numbers travel along: whether any rank failed, the first rank's clock, and a
+        checksum of `given`, a vector that all ranks must hold to the last bit.
+        """
+        if self._comm is None:
+            return np.asarray(compute(), np.float64)
+        from mpi4py import MPI
+
+        message, error = np.empty(math.prod(shape) + 3), None
+        sums = message[:-3].reshape(shape)
+        try:
+            sums[...] = compute()
+        except Exception as caught:
+            sums[...], error = 0.0, caught
+        checksum = 0 if given is None else int(given.view(np.uint64).sum()) % (2**31 - 1)
+        message[-3:] = error is not None, 0.0 if self.rank else time.monotonic(), checksum
+        self._comm.Allreduce(MPI.IN_PLACE, message)
+        self.rounds, self.bytes = self.rounds + 1, self.bytes + message.nbytes
+        failures, self._now, checksums = message[-3:].tolist()
+        if failures:
+            self._raise_first(error)
+        if checksums != self.size * checksum:
+            raise ValueError(_OUT_OF_STEP)
+        return sums
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """A block with no communication in it. If it fails on any rank, it fails on all."""
+        error = None
+        try:
+            yield
+        except Exception as caught:
+            error = caught
+        self._raise_first(error)
+
+    def _raise_first(self, own: Exception | None) -> None:
+        for rank, error in enumerate(self.gather(own and _portable(own))):
+            if error is not None:
+                raise own if rank == self.rank and own is not None else error
+
+    def clock(self) -> float:
+        """The first rank's time at the latest all-reduce."""
+        return self._now
+
+    def now(self) -> float:
+        """The first rank's time."""
+        return float(self.total(0.0 if self.rank else time.monotonic()))
+
+    def share_clock(self, work: Work) -> None:
+        """Make a run's time limit fall at the same step on every rank."""
+        if self._comm is not None and work.clock != self.clock:
+            work.clock, work.started = self.clock, self.now()
+
+
+def _portable(error: Exception) -> Exception:
+    """The error, or a stand-in if it would not survive the way to another rank."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
