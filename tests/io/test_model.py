@@ -185,3 +185,10 @@ def test_models_and_predictions_match_liblinear(sample, solver, bias, tmp_path):
 def test_liblinear_refuses_what_it_would_misread(labels, base, tmp_path):
     write_model(tmp_path / "model", Model(0, [1.0], labels, index_base=base))
     assert liblinear("predict", DATASETS / "binary.test", tmp_path / "model", tmp_path / "out") == 1
+
+
+def test_dropping_columns_keeps_rows_that_are_or_become_empty():
+    text = io.StringIO("1\n2 9:1\n3 1:4 9:1\n4\n5 2:6\n6 9:1\n7\n")
+    X, y, _ = read_for_model(text, Model(11, np.ones(2)))
+    assert (X @ [1, 10]).tolist() == [0, 0, 4, 0, 60, 0, 0]
+    assert y.size == 7
