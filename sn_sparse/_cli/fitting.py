@@ -20,8 +20,7 @@ from .._newton.options import DEFAULT_MAX_ITER
 from .._newton.result import Outcome, Record, Status
 from .._newton.solve import solve
 from .._newton.stopping import DEFAULT_GAP
-from ..distributed._clock import OnTeamClock
-from ..distributed._design import ShardedDesign
+from ..distributed._linear import ShardedDesign, ShardedModel
 from ..distributed._read import Shard
 from ..distributed._team import Team
 from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
@@ -98,7 +97,7 @@ class Fitter:
         assert isinstance(own, StoredDesign)
         squares = own.values if own.values is None else np.square(own.values)
         sums = StoredDesign(own.starts, own.columns, squares, self.dim).times(np.ones(self.dim))
-        return max(self.team.gather(float(sums.max(initial=0.0))))
+        return self.team.largest(sums.max(initial=0.0))[0]
 
     def _targets_and_weights(self, column: int, setting: Setting) -> tuple[Vector, Vector]:
         """With many classes, the rest have the plain C whatever their own weights are."""
@@ -168,7 +167,7 @@ class Fitter:
         targets, weights = self._targets_and_weights(column, setting)
         ridge = 0.0 if self.solver in _L1_SOLVERS else self._penalized
         objective = kind(self.design, targets, C=setting.cost, l2=ridge, sample_weight=weights)
-        return OnTeamClock(objective, self.team)
+        return objective if self.team.size == 1 else ShardedModel(objective, self.team)
 
     def _solve(self, objective: Objective, start: Vector | None, **settings: Any) -> Outcome:
         psi = None

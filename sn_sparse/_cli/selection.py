@@ -127,7 +127,7 @@ def _sweep(fitter: Fitter, validation: CrossValidation, epsilon: float) -> Sweep
 def _epsilons(fitter: Fitter) -> list[float]:
     if not fitter.is_regression:
         return [0.0]
-    largest = max(fitter.team.gather(float(np.abs(fitter.y).max(initial=0.0))))
+    [largest] = fitter.team.largest(np.abs(fitter.y).max(initial=0.0))
     grid = {step * largest / _EPSILON_STEPS for step in range(_EPSILON_STEPS)}
     limit = fitter.options.epsilon or math.inf
     return sorted((epsilon for epsilon in grid if epsilon <= limit), reverse=True)

@@ -113,7 +113,8 @@ def _solver(text: str) -> int:
 
 def _join_class_weights(arguments: list[str]) -> list[str]:
     """`-w1 5` and `-w 1 5` become the one word `-w1:5`."""
-    joined, rest = [], iter(arguments)
+    joined: list[str] = []
+    rest = iter(arguments)
     for word in rest:
         if word == "--":
             return [*joined, word, *rest]

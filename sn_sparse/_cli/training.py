@@ -45,7 +45,7 @@ def train(options: Namespace, console: Console, comm: Any) -> Exit:
         progress=reading_progress(options.data, console),
     )
     read = time.monotonic()
-    report = {"command": "train", "data": _describe(shard, options, team, console)}
+    report: dict[str, Any] = {"command": "train", "data": _describe(shard, options, team, console)}
     _check_problem(shard, options, console)
     problem = None if options.checkpoint is None else identify(shard, options, team)
     index_base, fitter = shard.index_base, Fitter(shard, options, team, console)

@@ -18,6 +18,6 @@ class OnTeamClock(Objective):
         return self._objective._evaluate(x, work)
 
     def __add__(self, other: Any) -> Objective:
-        return OnTeamClock(Sum(self._objective, other), self._team)
+        return OnTeamClock(Sum(self, other), self._team)
 
     __radd__ = __add__

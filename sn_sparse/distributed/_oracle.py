@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.hessian import DENSE_LIMIT, Hessian
+from .._core.hessian import Hessian
 from .._core.metric import as_metric
 from .._core.objective import Evaluation, Line, Objective
 from .._core.oracle import as_objective, dimension_of
 from .._core.sum import Sum
 from .._core.work import Work
-from .._kernels.jit import Array, Vector
+from .._kernels.jit import Vector
 from ._clock import OnTeamClock
-from ._design import add_up_symmetric, all_reduce_cost
+from ._hessian import RankSumHessian
 from ._team import Team
 
 
@@ -96,7 +96,7 @@ class _RankSumEvaluation(Evaluation):
     def _hessian(self) -> Hessian:
         with self.team.together():
             own = self.own.hessian()
-        return _RankSumHessian(own, self.team)
+        return RankSumHessian(own, self.team)
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         return _RankSumLine(self, direction, end)
@@ -130,40 +130,3 @@ class _RankSumLine(Line):
         return _RankSumEvaluation(
             origin.objective, self.point(t), origin.work, lambda: self._own.at(t)
         )
-
-
-class _RankSumHessian(Hessian):
-    """It offers what every rank's share offers, at the cost of the slowest."""
-
-    def __init__(self, own: Hessian, team: Team) -> None:
-        self._own, self._team = own, team
-        costs = team.gather((own.product_cost, own.matrix_cost if own.form else np.inf))
-        product_cost, matrix_cost = np.max(costs, axis=0).tolist()
-        super().__init__(own.dim, product_cost + all_reduce_cost(own.dim))
-        if self.dim <= DENSE_LIMIT and matrix_cost < np.inf:
-            self.form, self.matrix_cost = "dense", matrix_cost + all_reduce_cost(self.dim**2 / 2)
-
-    def product(self, v: Vector) -> Vector:
-        return self._team.add_up(v.shape, lambda: self._own.product(v), v)
-
-    @cached_property
-    def _diagonal(self) -> Vector | None:
-        def own() -> Vector | float:
-            diagonal = self._own.diagonal()
-            return np.nan if diagonal is None else diagonal
-
-        total = self._team.add_up((self.dim,), own)
-        return None if np.isnan(total).all() else total
-
-    def diagonal(self) -> Vector | None:
-        return self._diagonal
-
-    @cached_property
-    def _matrix(self) -> Array:
-        return add_up_symmetric(self._team, self.dim, self._own.toarray)
-
-    def matrix(self) -> Array:
-        return self._matrix if self.form else super().matrix()
-
-    def restrict(self, chosen: Array) -> Hessian:
-        return _RankSumHessian(self._own.restrict(chosen), self._team)

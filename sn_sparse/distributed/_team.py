@@ -25,7 +25,8 @@ class Team:
 
     def __init__(self, comm: Any = None) -> None:
         self._comm = comm
-        self.rank, self.size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
         self.rounds = self.bytes = 0
         self._now = time.monotonic()
 
@@ -60,6 +61,13 @@ class Team:
         """The sum over ranks of an array."""
         return self.add_up(np.shape(own), lambda: own)
 
+    def largest(self, *numbers: float) -> list[float]:
+        """The maximum over ranks of each number."""
+        message = np.array(numbers, np.float64)
+        if self._comm is not None:
+            self._all_reduce(message, "MAX")
+        return message.tolist()
+
     def add_up(
         self, shape: tuple[int, ...], compute: Callable[[], Any], given: Vector | None = None
     ) -> Array:
@@ -70,8 +78,6 @@ class Team:
         """
         if self._comm is None:
             return np.asarray(compute(), np.float64)
-        from mpi4py import MPI
-
         message, error = np.empty(math.prod(shape) + 3), None
         sums = message[:-3].reshape(shape)
         try:
@@ -80,14 +86,19 @@ class Team:
             sums[...], error = 0.0, caught
         checksum = 0 if given is None else int(given.view(np.uint64).sum()) % (2**31 - 1)
         message[-3:] = error is not None, 0.0 if self.rank else time.monotonic(), checksum
-        self._comm.Allreduce(MPI.IN_PLACE, message)
-        self.rounds, self.bytes = self.rounds + 1, self.bytes + message.nbytes
+        self._all_reduce(message, "SUM")
         failures, self._now, checksums = message[-3:].tolist()
         if failures:
             self._raise_first(error)
         if checksums != self.size * checksum:
             raise ValueError(_OUT_OF_STEP)
         return sums
+
+    def _all_reduce(self, message: Vector, operation: str) -> None:
+        from mpi4py import MPI
+
+        self._comm.Allreduce(MPI.IN_PLACE, message, getattr(MPI, operation))
+        self.rounds, self.bytes = self.rounds + 1, self.bytes + message.nbytes
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -114,7 +125,7 @@ class Team:
 
     def share_clock(self, work: Work) -> None:
         """Make a run's time limit fall at the same step on every rank."""
-        if self._comm is not None and work.clock != self.clock:
+        if work.clock != self.clock:
             work.clock, work.started = self.clock, self.now()
 
 
