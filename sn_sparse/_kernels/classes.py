@@ -11,10 +11,20 @@ import numpy as np
 
 from .elementary import exp_of_negative
 from .jit import Array, Vector, simd_kernel
-from .lanes import add_runs
+from .lanes import add_runs, prefetch_run
 from .rows import column_at, value_at
 
 _ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)
+_LOOK_AHEAD = np.uint64(12)
+
+
+@simd_kernel
+def _look_ahead(columns: Any, entry: Any, matrix: Array) -> None:
+    """The runs of a wide matrix lie scattered in memory, and waiting for each would dominate."""
+    if columns is not None:
+        count, later = np.uint64(matrix.shape[1]), entry + _LOOK_AHEAD
+        if later < np.uint64(columns.size):
+            prefetch_run(count, matrix, np.uint64(columns[later]) * count)
 
 
 @simd_kernel
@@ -30,6 +40,8 @@ def _gather(columns: Any, values: Any, start: Any, end: Any, v: Array, out: Arra
             column_at(columns, start, c) * count,
             column_at(columns, start, d) * count,
         )
+        for k in (a, b, c, d):
+            _look_ahead(columns, k, v)
         add_runs(count, scales, v, firsts, out, at)
         a += _FOUR
     for k in range(a, end):
@@ -52,6 +64,7 @@ def add_transposed_times(
     for i in range(len(u)):
         start, first = starts[i], np.uint64(i) * count
         for k in range(start, starts[i + 1]):
+            _look_ahead(columns, k, out)
             value = value_at(values, k)
             scale = value * value if squared else value
             add_runs(count, (scale,), u, (first,), out, column_at(columns, start, k) * count)
@@ -75,6 +88,7 @@ def add_hessian_times(
             for c in range(count):
                 change[c] = weights[i] * p[i, c] * (change[c] - mean)
             for k in range(start, end):
+                _look_ahead(columns, k, out)
                 at = column_at(columns, start, k) * count
                 add_runs(count, (value_at(values, k),), change, (_ZERO,), out, at)
 

@@ -1,0 +1,143 @@
+"""What scikit-learn's parameters mean for the problem that is solved."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import as_count, as_number, as_vector, as_weights, real_array
+from .._kernels.jit import Array, Vector
+from .._kernels.threads import thread_count
+
+_SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+# "deprecated" is scikit-learn's own default, so that its `get_params()` can be passed on.
+_UNSET = ("auto", "deprecated")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked parameters that stay the same along a path."""
+
+    #: "binary", "ovr" (one against the rest), "multinomial", or "pair": a softmax of two classes.
+    scheme: str
+    #: The rows of `coef_`.
+    rows: int
+    #: The value in the intercept's column, or None for no intercept.
+    constant: float | None
+    #: The penalty's factor for each column, the intercept's included.
+    factors: Vector
+    #: Lower and upper bounds, with a row for each column and a column for each row of `coef_`.
+    bounds: tuple[Array, Array] | None
+    ftol: float
+    max_iter: int
+    deadline: float
+    threads: int | None
+    verbose: bool
+
+    @classmethod
+    def of(cls, estimator: Any, n_features: int, n_classes: int) -> Settings:
+        for name in ("dual", "fit_intercept", "warm_start", "refit"):
+            if not isinstance(flag := getattr(estimator, name, False), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {flag!r}")
+        liblinear = _choice(estimator.solver, "solver", _SOLVERS) == "liblinear"
+        scheme = _scheme(estimator.multi_class, liblinear, n_classes)
+        rows = n_classes if n_classes > 2 else 1
+        scaling = as_number(estimator.intercept_scaling, "intercept_scaling", above=0)
+        given = 1.0 if estimator.penalty_factor is None else estimator.penalty_factor
+        factors, constant = as_weights(given, "penalty_factor", n_features), None
+        if estimator.fit_intercept:  # LIBLINEAR's is one more feature, penalized like the rest
+            factors, constant = np.append(factors, liblinear), scaling if liblinear else 1.0
+        unlimited = estimator.max_time in (None, math.inf)
+        seconds = math.inf if unlimited else as_number(estimator.max_time, "max_time", at_least=0)
+        return cls(
+            scheme=scheme,
+            rows=rows,
+            constant=constant,
+            factors=factors,
+            bounds=_bounds(estimator.bounds, rows, n_features, factors.size),
+            # The objective's error goes with the square of the gradient that `tol` bounds.
+            ftol=max(as_number(estimator.tol, "tol", at_least=0) ** 2, 1e-24),
+            max_iter=as_count(estimator.max_iter, "max_iter"),
+            deadline=time.monotonic() + seconds,
+            threads=_threads(estimator.n_jobs),
+            verbose=as_count(estimator.verbose, "verbose") > 0,
+        )
+
+
+def _choice(value: Any, name: str, options: tuple[str | None, ...]) -> Any:
+    if not (value is None or isinstance(value, str)) or value not in options:
+        shown = ", ".join(repr(option) for option in options if option != "deprecated")
+        raise ValueError(f"{name} must be one of {shown}, not {value!r}")
+    return value
+
+
+def _scheme(multi_class: Any, liblinear: bool, n_classes: int) -> str:
+    _choice(multi_class, "multi_class", (*_UNSET, "ovr", "multinomial"))
+    if multi_class == "multinomial":
+        return "multinomial" if n_classes > 2 else "pair"
+    if n_classes == 2:
+        return "binary"
+    return "ovr" if liblinear or multi_class == "ovr" else "multinomial"
+
+
+def _threads(n_jobs: Any) -> int | None:
+    if n_jobs is None:
+        return None
+    if not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or a whole number other than 0, not {n_jobs!r}")
+    jobs = int(n_jobs)
+    return min(jobs, thread_count()) if jobs > 0 else max(1, thread_count() + 1 + jobs)
+
+
+def _bounds(given: Any, rows: int, n_features: int, width: int) -> tuple[Array, Array] | None:
+    if given is None:
+        return None
+    if not hasattr(given, "__len__") or len(given) != 2:
+        raise ValueError("bounds must be a pair (lower, upper)")
+    lower, upper = np.full((width, rows), -np.inf), np.full((width, rows), np.inf)
+    for end, full, name in zip(given, (lower, upper), ("lower", "upper"), strict=True):
+        if end is not None:
+            array = real_array(end, f"the {name} end of bounds")
+            if array.shape not in ((), (n_features,), (rows, n_features)):
+                raise ValueError(
+                    f"the {name} end of bounds must be a number or have shape {(n_features,)} "
+                    f"or {(rows, n_features)}, not {array.shape}"
+                )
+            full.T[:, :n_features] = array
+    empty = np.argwhere(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))
+    if empty.size:
+        raise ValueError(f"no number lies within the bounds of feature {empty[0, 0]}")
+    return lower, upper
+
+
+def l1_share(penalty: Any, l1_ratio: Any) -> float:
+    """The share of L1 in the penalty. A `penalty` that is given overrules `l1_ratio`."""
+    _choice(penalty, "penalty", (*_UNSET, "l1", "l2", "elasticnet", None))
+    if l1_ratio is None and penalty == "elasticnet":
+        raise ValueError("l1_ratio must be specified when penalty is elasticnet")
+    ratio = 0.0 if l1_ratio is None else as_number(l1_ratio, "l1_ratio", at_least=0, at_most=1)
+    return {"l1": 1.0, "l2": 0.0, None: 0.0}.get(penalty, ratio)
+
+
+def loss_weight(penalty: Any, C: Any) -> float:
+    """C, which is infinite for no penalty."""
+    if isinstance(C, str):
+        raise TypeError(f"C must be a number, not {C!r}; pass a penalty as penalty={C!r}")
+    infinite = isinstance(C, numbers.Real) and math.inf == C
+    weight = math.inf if infinite else as_number(C, "C", above=0)
+    return math.inf if penalty is None else weight
+
+
+def grid_of(Cs: Any) -> Vector:
+    """The values of C along a path."""
+    if isinstance(Cs, numbers.Integral):
+        return np.logspace(-4, 4, as_count(Cs, "Cs", at_least=1))
+    grid = as_vector(Cs, "Cs", finite=False)
+    if grid.size == 0 or not (grid > 0).all():
+        raise ValueError(f"Cs must be a count or a list of positive numbers, not {Cs!r}")
+    return grid
