@@ -99,7 +99,10 @@ class SparseFactor(Preconditioner):
     def build(self, model: Model, lam: float) -> Inverse:
         cholesky = self._analysis(model)
         model.work.factorizations += 1
-        inverse = cholesky.factor(*_system(model, lam))
+        try:
+            inverse = cholesky.factor(*_system(model, lam))
+        except MemoryError as error:
+            raise MemoryError(f"{error}; solver='auto' or 'cg' needs far less") from None
         self.apply_cost = 2.0 * cholesky.fill + 10 * model.hessian.dim
         return inverse
 
