@@ -68,29 +68,28 @@ def ascend(
 
 
 @kernel
-def triangle(matrix: Rows, diagonal: Vector, upper: bool) -> Rows:
-    """A strict triangle of the matrix, without its zeros, each row divided by `diagonal`."""
+def split(matrix: Rows, diagonal: Vector, lower: Rows, upper: Rows) -> None:
+    """Fill the strict triangles, without their zeros, each row divided by `diagonal`."""
     indptr, indices, data = matrix
-    n = np.uint64(len(diagonal))
-    size = 0
-    for i in range(n):
-        for k in range(indptr[i], indptr[i + _ONE]):
-            size += indices[k] > i if upper else indices[k] < i
-    starts = np.empty(len(indptr), np.uint64)
-    columns, values = np.empty(size + 1, np.uint32), np.empty(size + 1)
-    starts[0] = top = np.uint64(0)
-    for i in range(n):
+    starts, columns, values = lower
+    u_starts, u_columns, u_values = upper
+    starts[0] = u_starts[0] = top = u_top = np.uint64(0)
+    for i in range(np.uint64(len(diagonal))):
         inverse = 1 / diagonal[i]
         for k in range(indptr[i], indptr[i + _ONE]):
-            columns[top], values[top] = indices[k], data[k] * inverse
-            top += np.uint64((indices[k] > i if upper else indices[k] < i) & (data[k] != 0))
-        starts[i + _ONE] = top
-    return starts, columns, values
+            j, value = indices[k], data[k] * inverse
+            if j < i and value != 0:
+                columns[top], values[top] = j, value
+                top += _ONE
+            elif j > i and value != 0:
+                u_columns[u_top], u_values[u_top] = j, value
+                u_top += _ONE
+        starts[i + _ONE], u_starts[i + _ONE] = top, u_top
 
 
 @kernel
-def strong_jacobi(matrix: Rows, diagonal: Vector, strength: float) -> Rows:
-    """One damped Jacobi step, `I - omega inverse(D) A`, with only the strong couplings of A.
+def strong_jacobi(matrix: Rows, diagonal: Vector, strength: float, out: Rows) -> None:
+    """Fill `out` with a damped Jacobi step, `I - omega inverse(D) A`, on A's strong couplings.
 
     A coupling is strong if its pull, `-a_ij`, is its row's largest or at least `strength` times
     the geometric mean of the two rows' largest. Weak ones join the diagonal, so that constants
@@ -108,9 +107,7 @@ def strong_jacobi(matrix: Rows, diagonal: Vector, strength: float) -> Rows:
                 total += abs(data[k])
         if 4 * total > diagonal[i]:
             root[i] = np.sqrt(pull)
-    starts = np.empty(len(indptr), np.uint64)
-    size = len(indices) + len(diagonal)
-    columns, values = np.empty(size, np.uint32), np.empty(size)
+    starts, columns, values = out
     starts[0] = top = np.uint64(0)
     for i in range(n):
         first, center, total = top, diagonal[i], 0.0
@@ -132,4 +129,3 @@ def strong_jacobi(matrix: Rows, diagonal: Vector, strength: float) -> Rows:
             columns[top], values[top] = i, 1 - step * center
             top += _ONE
         starts[i + _ONE] = top
-    return starts, columns[:top], values[:top]

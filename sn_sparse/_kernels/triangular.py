@@ -73,7 +73,7 @@ def incomplete_ldl(
             if at + 1 < end:
                 cursor[c], link[c], waiting[rows[at + 1]] = at + 1, waiting[rows[at + 1]], c
             c = following
-        if not pivot > 1e-14:
+        if not pivot > 4e-15:
             return False, work
         pivots[j] = pivot
         kept = _select(column, found, count, drop * pivot, room[j])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.jit import Array, Vector
-from .._kernels.multigrid import Rows, ascend, descend, strong_jacobi, triangle
+from .._kernels.multigrid import Rows, ascend, descend, split, strong_jacobi
 from .symmetric import canonical, positive_diagonal, unsigned
 
 _STRENGTH = 0.2
@@ -53,6 +53,7 @@ class _Level:
         self._coarse_size = 0
         self._coarse_matrix: sparse.csr_matrix | None = None
         self._interpolation = _rows(sparse.csr_matrix((n, 1)))
+        self._triangles = _room_for(matrix), _room_for(matrix)
         self.set_values(matrix, diagonal)
         self.cycle_work = 2.0 * (matrix.nnz + n)
         if n > _COARSEST:
@@ -60,8 +61,10 @@ class _Level:
 
     def set_values(self, matrix: sparse.csr_matrix, diagonal: Vector) -> None:
         self._inverse = _dense_inverse(matrix, diagonal) if len(diagonal) <= _COARSEST else None
-        rows = _rows(matrix)
-        self._smoother = triangle(rows, diagonal, False), triangle(rows, diagonal, True), diagonal
+        if matrix.nnz > len(self._triangles[0][1]):
+            self._triangles = _room_for(matrix), _room_for(matrix)
+        split(_rows(matrix), diagonal, *self._triangles)
+        self._smoother = *self._triangles, diagonal
 
     def cycle(self, rhs: Vector) -> Vector:
         if self._inverse is not None:
@@ -78,9 +81,8 @@ class _Level:
         from pyamg.aggregation.aggregate import standard_aggregation
         from pyamg.aggregation.tentative import fit_candidates
 
-        starts, columns, values = strong_jacobi(
-            _rows(matrix), diagonal, _STRENGTH if modes is None else 0.0
-        )
+        starts, columns, values = step = _room_for(matrix)
+        strong_jacobi(_rows(matrix), diagonal, _STRENGTH if modes is None else 0.0, step)
         jacobi = sparse.csr_matrix(
             (values, columns.view(np.int32), starts.astype(np.int32)), shape=matrix.shape
         )
@@ -136,6 +138,12 @@ def _dense_inverse(matrix: sparse.csr_matrix, diagonal: Vector) -> Array:
     vectors *= scale[:, None]
     # Sizes keep it definite whatever rounding did. CG finds any true negative curvature itself.
     return vectors / np.maximum(abs(values), 1e-12) @ vectors.T
+
+
+def _room_for(matrix: sparse.csr_matrix) -> Rows:
+    """Allocated here since NumPy, unlike Numba, asks for huge pages. Unused ones cost nothing."""
+    n, size = matrix.shape[0], matrix.nnz + matrix.shape[0]
+    return np.empty(n + 1, np.uint64), np.empty(size, np.uint32), np.empty(size)
 
 
 def _rows(matrix: sparse.csr_matrix) -> Rows:

@@ -6,6 +6,7 @@ Costs are in multiply-adds of a sparse pass, with constants fitted to the galler
 import math
 import weakref
 
+import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.jit import Vector
@@ -16,15 +17,21 @@ from .dense import DenseCholesky
 from .model import Model
 from .preconditioner import Inverse, Jacobi, Preconditioner
 
+# The least shift, as a share of each diagonal entry. With less, rounding would decide whether a
+# singular Hessian can be factored.
+_LEAST_SHIFT = 1e-14
 
-def _system(model: Model, lam: float) -> tuple[sp.csr_matrix, Vector | float]:
+
+def _system(model: Model, lam: float) -> tuple[sp.csr_matrix, Vector]:
     """`hessian + lam B`, as a matrix and a shift. An operator B is stood in for by its diagonal."""
     matrix, metric = model.hessian.approximation(), model.metric
     if matrix is None:
         matrix = sp.csr_matrix(model.hessian.matrix())
+    diagonal = model.hessian.diagonal()
+    least = _LEAST_SHIFT * (matrix.diagonal() if diagonal is None else diagonal)
     if metric.matrix is None:
-        return matrix, lam * metric.diagonal
-    return matrix + lam * sp.csr_matrix(metric.matrix), 0.0
+        return matrix, np.maximum(lam * metric.diagonal, least)
+    return matrix + lam * sp.csr_matrix(metric.matrix), least
 
 
 def _size(model: Model) -> float:

@@ -75,7 +75,8 @@ def test_running_out_of_memory_after_all_is_survived(monkeypatch, successes):
         return factor(*arguments)
 
     monkeypatch.setattr(SparseCholesky, "factor", failing)
-    assert used(sn.minimize(plate(60), line_search=False))[-1] != "cholesky"
+    chain = GraphPLaplacian(grid_laplacian(2000), mass=1e-6)
+    assert used(sn.minimize(chain))[-1] != "cholesky"
     assert len(calls) == successes + 1
 
 
