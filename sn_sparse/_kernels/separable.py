@@ -6,21 +6,21 @@ single entry for all.
 
 import numpy as np
 
-from .jit import Array, Vector, kernel
+from .jit import Array, Vector, kernel, simd_kernel
 
 Terms = tuple[Vector, Vector, Vector, Vector]
 Term = tuple[float, float, float, float]
+FREE, LEAVING = 1, 2
+
+
+@kernel
+def _entry(values: Vector, j: int) -> float:
+    return values[0] if values.size == 1 else values[j]
 
 
 @kernel
 def term_at(terms: Terms, j: int) -> Term:
-    l1, l2, lower, upper = terms
-    return (
-        l1[np.uint64(min(j, l1.size - 1))],
-        l2[np.uint64(min(j, l2.size - 1))],
-        lower[np.uint64(min(j, lower.size - 1))],
-        upper[np.uint64(min(j, upper.size - 1))],
-    )
+    return _entry(terms[0], j), _entry(terms[1], j), _entry(terms[2], j), _entry(terms[3], j)
 
 
 @kernel
@@ -58,7 +58,7 @@ def term_subgradient(term: Term, x: float, gradient: float) -> float:
     return clip(-gradient, left, right)
 
 
-@kernel
+@simd_kernel
 def separable_value(terms: Terms, x: Vector) -> float:
     total = 0.0
     for j in range(x.size):
@@ -80,38 +80,35 @@ def separable_subgradient(terms: Terms, x: Vector, gradient: Vector, out: Vector
 
 
 @kernel
-def classify(terms: Terms, x: Vector, residual: Vector) -> tuple[Array, Array]:
-    """The coordinates that are free to move both ways, and the held ones that want to leave."""
-    free, leaving = np.empty(x.size, np.int64), np.empty(x.size, np.int64)
-    free_count = leaving_count = 0
+def mark_roles(terms: Terms, x: Vector, residual: Vector, roles: Array) -> None:
+    """FREE coordinates can move both ways; LEAVING ones are held, but their residual is not 0."""
     for j in range(x.size):
         left, right = term_slopes(term_at(terms, j), x[j])
-        if left == right:
-            free[free_count] = j
-            free_count += 1
-        elif residual[j] != 0.0:
-            leaving[leaving_count] = j
-            leaving_count += 1
-    return free[:free_count], leaving[:leaving_count]
+        roles[j] = FREE if left == right else LEAVING * (residual[j] != 0.0)
 
 
 @kernel
 def separable_gap(terms: Terms, x: Vector, gradient: Vector) -> tuple[float, float]:
     """See `Penalty.fenchel_gap`."""
-    shrink = 1.0
+    weights, shrink, gap = terms[0], 1.0, 0.0
+    stride = np.uint64(weights.size > 1)  # for the quick tests, which most coordinates fail
     for j in range(x.size):
-        l1, l2, lower, upper = term_at(terms, j)
-        pull = abs(gradient[j])
-        if pull * shrink > l1 and l2 == 0.0 and np.isinf(lower if gradient[j] > 0.0 else upper):
-            shrink = l1 / pull
-    gap = 0.0
+        if abs(gradient[j]) * shrink > weights[np.uint64(j) * stride]:
+            l1, l2, lower, upper = term_at(terms, j)
+            if l2 == 0.0 and np.isinf(lower if gradient[j] > 0.0 else upper):
+                shrink = l1 / abs(gradient[j])
     for j in range(x.size):
-        term = term_at(terms, j)
-        l1, l2, lower, upper = term
         dual = -shrink * gradient[j]
-        excess = dual - clip(dual, -l1, l1)
-        best = clip(excess / l2 if excess != 0.0 else 0.0, lower, upper)  # attains the conjugate
-        if np.isinf(best) and l2 == 0.0:  # the excess is only the rounding of `shrink`
-            best = clip(0.0, lower, upper)
-        gap += max(term_change(term, best, x[j]) - dual * (x[j] - best), 0.0)
+        if x[j] != 0.0 or abs(dual) > weights[np.uint64(j) * stride]:
+            gap += _term_gap(term_at(terms, j), x[j], dual)
     return shrink, gap
+
+
+@kernel
+def _term_gap(term: Term, x: float, dual: float) -> float:
+    l1, l2, lower, upper = term
+    excess = dual - clip(dual, -l1, l1)
+    best = clip(excess / l2 if excess != 0.0 else 0.0, lower, upper)  # attains the conjugate
+    if np.isinf(best) and l2 == 0.0:  # the excess is only the rounding of the shrunk dual
+        best = clip(0.0, lower, upper)
+    return max(term_change(term, best, x) - dual * (x - best), 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.hessian import Hessian
 from ..._kernels.jit import Array, Vector
-from ..._kernels.separable import Terms, separable_subgradient
+from ..._kernels.separable import FREE, LEAVING, Terms, mark_roles, separable_subgradient
 from ..._kernels.vectors import dot
 from ..model import Model
 from .guess import require_positive, shifted_diagonal
@@ -20,6 +20,13 @@ _EPSILON = float(np.finfo(np.float64).eps)
 def select_terms(terms: Terms, chosen: Array) -> Terms:
     l1, l2, lower, upper = (part if part.size == 1 else part[chosen] for part in terms)
     return l1, l2, lower, upper
+
+
+def classify(terms: Terms, x: Vector, residual: Vector) -> tuple[Array, Array]:
+    """The coordinates that are free to move both ways, and the held ones that want to leave."""
+    roles = np.empty(x.size, np.uint8)
+    mark_roles(terms, x, residual, roles)
+    return np.flatnonzero(roles == FREE), np.flatnonzero(roles == LEAVING)
 
 
 @dataclass

@@ -12,11 +12,10 @@ import scipy.sparse as sp
 from ..._core.hessian import Hessian, MatrixHessian, SumHessian
 from ..._core.metric import DiagonalMetric
 from ..._kernels.jit import Array, Vector
-from ..._kernels.separable import classify
 from ..._kernels.vectors import add_product, dot
 from ..model import Model, StepSolver
 from ..smooth import smooth_solver
-from .block import Block, scaled_norm, select_terms
+from .block import Block, classify, scaled_norm, select_terms
 from .guess import overflow
 
 _MAX_STEPS = 50

@@ -9,11 +9,11 @@ from ..._core.design import StoredDesign
 from ..._core.gram import GramHessian
 from ..._core.hessian import DENSE_LIMIT, Hessian, MatrixHessian
 from ..._kernels.jit import Array, Vector
-from ..._kernels.separable import Terms, classify
+from ..._kernels.separable import Terms
 from ..dense import factor_cost
 from ..model import ROUNDING, Model, Step
 from . import sweeps
-from .block import Block, rounding_floor, scaled_norm, select_terms
+from .block import Block, classify, rounding_floor, scaled_norm, select_terms
 from .faces import FaceNewton
 from .guess import Guess, overflow, shifted_product
 from .lines import Columns, Lines, matrix_lines
