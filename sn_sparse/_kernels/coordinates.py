@@ -28,31 +28,33 @@ def _sweep(
     values: Any,
     weights: Vector | None,
     order: Array,
+    relaxation: float,
     terms: Terms,
     vectors: Array,
     image: Vector,
 ) -> float:
-    """Minimize along each coordinate in turn. Returns the sum of `residual^2 / diagonal` it met."""
+    """Minimize along each coordinate in turn. Returns the scaled norm of the residuals it met."""
     residual = 0.0
     for j in order:
         start, end = spans[j, 0], spans[j, 1]
-        x, step, curvature = vectors[ORIGIN, j], vectors[STEP, j], vectors[DIAGONAL, j]
+        x, step = vectors[ORIGIN, j], vectors[STEP, j]
         slope = vectors[GRADIENT, j] + vectors[SHIFT, j] * step
         slope += image[j] if weights is None else row_dot(indices, values, start, end, image)
-        reach = 1.0 / curvature
+        reach = relaxation / vectors[DIAGONAL, j]
         point = term_prox(term_at(terms, np.int64(j)), x + (step - slope * reach), reach)
         vectors[POINT, j], vectors[STEP, j] = point, point - x
         move = vectors[STEP, j] - step
-        vectors[SLOPE, j] = slope + move * curvature
+        if weights is not None:
+            vectors[SLOPE, j] = slope + move / reach
         if move != 0.0:
-            residual += move * curvature * move
+            residual += move * vectors[DIAGONAL, j] * move
             if weights is None:
                 row_add(indices, values, start, end, move, image)
             else:
                 for k in range(start, end):
                     i = column_at(indices, start, k)
                     image[i] += move * weights[i] * value_at(values, k)
-    return residual
+    return np.sqrt(residual) / relaxation
 
 
 @kernel
@@ -99,6 +101,7 @@ def sweeps(
     weights: Vector | None,
     shuffled: bool,
     order: Array,
+    relaxation: float,
     terms: Terms,
     vectors: Array,
     images: Array,
@@ -108,13 +111,17 @@ def sweeps(
 ) -> tuple[int, float]:
     """Sweep until the residual is within tolerance. Returns the count of sweeps and that residual.
 
+    The order is shuffled for each sweep, or else sweeps come in pairs, there and back.
     The kept point never rises: a sweep that ends above it is undone, and the momentum dropped.
     """
     count, residual = 0, np.inf
     while count < limit and residual > tolerance:
-        count += 1
-        _rearrange(order, shuffled, counters)
-        squares = _sweep(spans, indices, values, weights, order, terms, vectors, images[0])
+        for _ in range(1 if shuffled else 2):
+            _rearrange(order, shuffled, counters)
+            residual = _sweep(
+                spans, indices, values, weights, order, relaxation, terms, vectors, images[0]
+            )
+            count += 1
         streak = counters[STREAK]
         accept = streak < 2 or _rise(weights, terms, vectors, images) <= 0.0
         momentum = streak / (streak + 2.0) if accept else 0.0
@@ -122,8 +129,28 @@ def sweeps(
         _advance(vectors[STEP], vectors[KEPT_STEP], accept, momentum)
         _advance(images[0], images[1], accept, momentum)
         counters[STREAK] = streak + 1 if accept else 0
-        residual = np.sqrt(squares) if accept else np.inf
+        residual = residual if accept else np.inf
     return count, residual
+
+
+@simd_kernel
+def best_relaxation(
+    spans: Array, indices: Array, values: Vector, diagonal: Vector, error: Vector
+) -> float:
+    """The over-relaxation with which a pair of sweeps over a matrix best removes this error.
+
+    With D the diagonal and U the upper triangle, the pair acts as a preconditioner whose Rayleigh
+    quotient at e is least for `1 / relaxation - 1 / 2 = |(D / 2 + U) e|_(1/D) / |e|_D`.
+    """
+    rough = whole = 0.0
+    for j in range(error.size):
+        if error[j] != 0.0:
+            total = 0.5 * diagonal[j] * error[j]
+            for k in range(spans[j, 0], spans[j, 1]):
+                total += values[k] * error[indices[k]] if indices[k] > j else 0.0
+            rough += total * (total / diagonal[j])
+            whole += error[j] * diagonal[j] * error[j]
+    return 1.0 / (0.5 + max(np.sqrt(rough / whole), 1e-3)) if rough < whole / 4 else 1.0
 
 
 @simd_kernel

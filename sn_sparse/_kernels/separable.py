@@ -40,7 +40,7 @@ def term_change(term: Term, old: float, new: float) -> float:
 def term_prox(term: Term, x: float, step: float) -> float:
     l1, l2, lower, upper = term
     shrunk = x - clip(x, -step * l1, step * l1)
-    return clip(shrunk / (1.0 + step * l2), lower, upper)
+    return clip(shrunk * (1.0 / (1.0 + step * l2)), lower, upper)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Coordinate descent on a block."""
 
+import math
+
 import numpy as np
 
 from ..._kernels import coordinates as cd
@@ -10,37 +12,60 @@ from .guess import overflow
 from .lines import BURST_COST, Lines
 
 
-def descend(
-    block: Block, lines: Lines, lam: float, point: Vector, slope: Vector, target: float, limit: int
-) -> tuple[Vector, Vector, int]:
-    """Sweep from a point until the scaled residual is within `target`, or `limit` times.
+class Sweeps:
+    """Coordinate descent with momentum, from a point of the block and the model's slope there."""
 
-    Returns the new point, an estimate of the slope there, and the number of sweeps.
-    """
-    work, size = block.model.work, point.size
-    vectors = np.zeros((cd.VECTOR_COUNT, size))
-    vectors[cd.ORIGIN], vectors[cd.GRADIENT] = point, slope
-    vectors[cd.SHIFT], vectors[cd.DIAGONAL] = lines.ridge + lam * block.metric, block.diagonal(lam)
-    images = np.zeros((2, size if lines.weights is None else lines.weights.size))
-    # A fixed order is slow when all columns are correlated. A sparse matrix has no such
-    # direction, and going to and fro keeps its neighbours in cache.
-    shuffled = lines.weights is not None or lines.indices is None
-    counters = np.array([0, work.inner_iterations & 0xFFFFFFFF], np.int64)
-    state = np.arange(size, dtype=np.uint64), block.terms, vectors, images, counters
-    burst, done, residual = 1 + int(BURST_COST / lines.sweep_cost), 0, np.inf
-    while done < limit and residual > target:
-        work.check_time()
-        count, residual = cd.sweeps(*lines[:4], shuffled, *state, target, min(burst, limit - done))
-        done += count
-        work.inner_iterations += count
-        step = vectors[cd.KEPT_STEP]
-        curvature = weighted_dot(step, vectors[cd.SHIFT], step)
-        if lines.weights is None:
-            curvature += dot(step, images[1])
-        if not np.isfinite(curvature):
-            raise overflow(block.model)
+    def __init__(self, block: Block, lines: Lines, lam: float, point: Vector, slope: Vector) -> None:
+        self._block, self._lines = block, lines
+        self._vectors = vectors = np.zeros((cd.VECTOR_COUNT, point.size))
+        vectors[cd.ORIGIN], vectors[cd.GRADIENT] = point, slope
+        vectors[cd.SHIFT], vectors[cd.DIAGONAL] = lines.ridge + lam * block.metric, block.diagonal(lam)
+        self._images = np.zeros((2, point.size if lines.weights is None else lines.weights.size))
+        self._order = np.arange(point.size, dtype=np.uint64)
+        self._counters = np.array([0, block.model.work.inner_iterations & 0xFFFFFFFF], np.int64)
+        # A fixed order is slow when all coordinates are correlated. In a sparse matrix they are
+        # not, and a fixed order allows over-relaxation.
+        self._shuffled = lines.weights is not None or lines.indices is None
+        self._relaxation, self._done = 1.0, 0
+
+    @property
+    def point(self) -> Vector:
+        return self._vectors[cd.KEPT_POINT]
+
+    @property
+    def slope(self) -> Vector:
+        """Exact for a matrix. For columns, each entry is as the last sweep left it."""
+        vectors = self._vectors
+        if self._lines.weights is not None:
+            return vectors[cd.SLOPE]
+        return vectors[cd.GRADIENT] + self._images[1] + vectors[cd.SHIFT] * vectors[cd.KEPT_STEP]
+
+    def run(self, target: float, limit: int) -> float:
+        """Sweep until the scaled residual is within `target`, or `limit` times; return its least."""
+        lines, vectors, work = self._lines, self._vectors, self._block.model.work
+        burst, end, least = 1 + int(BURST_COST / lines.sweep_cost), self._done + limit, math.inf
+        while self._done < end and least > target:
+            work.check_time()
+            before = vectors[cd.KEPT_STEP].copy()
+            count = min(burst, end - self._done, end if self._shuffled else 4 + self._done // 2)
+            count, residual = cd.sweeps(
+                *(*lines[:4], self._shuffled, self._order, self._relaxation, self._block.terms),
+                *(vectors, self._images, self._counters, target, count),
+            )
+            self._done, least = self._done + count, min(least, residual)
+            work.inner_iterations += count
+            self._check_curvature()
+            if not self._shuffled:
+                latest = vectors[cd.KEPT_STEP] - before
+                self._relaxation = cd.best_relaxation(*lines[:3], vectors[cd.DIAGONAL], latest)
+        return least
+
+    def _check_curvature(self) -> None:
+        step = self._vectors[cd.KEPT_STEP]
+        curvature = weighted_dot(step, self._vectors[cd.SHIFT], step)
+        if self._lines.weights is None:
+            curvature += dot(step, self._images[1])
+        if not math.isfinite(curvature):
+            raise overflow(self._block.model)
         if curvature < 0:
             raise np.linalg.LinAlgError("a direction has negative curvature")
-    if lines.weights is None:
-        return vectors[cd.KEPT_POINT], slope + images[1] + vectors[cd.SHIFT] * step, done
-    return vectors[cd.KEPT_POINT], vectors[cd.SLOPE], done

@@ -12,11 +12,11 @@ from ..._kernels.jit import Array, Vector
 from ..._kernels.separable import Terms
 from ..dense import factor_cost
 from ..model import ROUNDING, Model, Step
-from . import sweeps
 from .block import Block, classify, rounding_floor, scaled_norm, select_terms
 from .faces import FaceNewton
 from .guess import Guess, overflow, shifted_product
 from .lines import Columns, Lines, matrix_lines
+from .sweeps import Sweeps
 
 T = dict(first=200, grow=1.0, sparse=400, cols=60, eta=1.0)
 _IDLE_ROUNDS = 4
@@ -148,13 +148,16 @@ class WorkingSet:
         """A better point on the block, about the slope there, and whether the aim was met."""
         work, lines, diagonal = block.model.work, block.lines, block.diagonal(lam)
         origin, origin_slope, started = point, slope, work.inner_iterations
-        target = reduction * scaled_norm(block.residual(point, slope), diagonal)
-        target = max(target, rounding_floor(point, diagonal))
+        norm = scaled_norm(block.residual(point, slope), diagonal)
+        target = max(reduction * norm, rounding_floor(point, diagonal))
         solved = False
         if lines is not None:
             limit = 2 if self._named else _sweep_limit(lines)
-            point, slope, count = sweeps.descend(block, lines, lam, point, slope, target, limit)
-            solved, self.name = count < limit, "coordinates"
+            sweeps = Sweeps(block, lines, lam, point, slope)
+            while target < (latest := sweeps.run(target, limit)) < norm / 3 and not self._named:
+                norm = latest
+            point, slope, solved = sweeps.point, sweeps.slope, latest <= target
+            self.name = "coordinates"
             if not solved and lines.weights is not None:
                 step = point - origin
                 work.hessian_products += 1
