@@ -1,11 +1,14 @@
 """The setting in which a subcommand does its numerical work."""
 
+import gc
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
+from .._kernels.threads import thread_limit
 from .console import Console
 
 _BLAS_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -14,12 +17,32 @@ _BLAS_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREA
 @contextmanager
 def numerical_work(threads: int | None, console: Console) -> Iterator[None]:
     """Hold every library to `threads`, and explain the wait if kernels must be compiled."""
-    if threads is not None and "numpy" not in sys.modules:  # BLAS reads these only as it loads
-        os.environ.update(dict.fromkeys(_BLAS_LIMITS, str(threads)))
     console.status("starting")
-    from numba.core import event
+    is_own_process = "numpy" not in sys.modules
+    if is_own_process and threads is not None:  # BLAS reads these only as it loads
+        os.environ.update(dict.fromkeys(_BLAS_LIMITS, str(threads)))
+    if is_own_process:
+        # Imports make many objects and no garbage. Scanning them takes a quarter of a short run.
+        gc.disable()
+    with thread_limit(threads), _compile_notice(console):
+        if is_own_process:
+            _load_libraries()
+            gc.freeze()
+            gc.enable()
+        yield
 
-    from .._kernels.threads import thread_limit
+
+def _load_libraries() -> None:
+    import numpy as np
+
+    from .._kernels.vectors import dot
+
+    import_module("scipy.sparse")
+    dot(np.ones(1), np.ones(1))  # Numba loads half of itself at its first call
+
+
+def _compile_notice(console: Console) -> Any:
+    from numba.core import event
 
     class Notice(event.Listener):
         given = False
@@ -32,16 +55,15 @@ def numerical_work(threads: int | None, console: Console) -> Iterator[None]:
         def on_end(self, details: Any) -> None:
             pass
 
-    with thread_limit(threads), event.install_listener("numba:compile", Notice()):
-        yield
+    return event.install_listener("numba:compile", Notice())
 
 
-def reading_progress(path: str, console: Console) -> Any:
-    """A reader's `progress` function."""
+def reading_progress(path: str, console: Console) -> Callable[[int, int | None], None]:
+    title = f"reading {'standard input' if path == '-' else os.path.basename(path) or path}"
 
     def show(done: int, total: int | None) -> None:
         share = f" of {total / 1e6:.0f} MB ({done / total:.0%})" if total else " MB"
-        console.status(f"reading {os.path.basename(path)}: {done / 1e6:.0f}{share}")
+        console.status(f"{title}: {done / 1e6:.0f}{share}")
 
-    console.status(f"reading {os.path.basename(path)}")
+    console.status(title)
     return show
