@@ -1,0 +1,138 @@
+"""Checks of `sn_sparse.distributed` that every rank runs. One job serves all of them."""
+
+import gzip
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from mpi4py import MPI
+from scipy.special import expit
+
+import sn_sparse as sn
+from sn_sparse.distributed import SumOverRanks, linear_model, read_libsvm
+from sn_sparse.objectives import Huber, LeastSquares, Logistic
+from tests.cli.running import BINARY
+
+world = MPI.COMM_WORLD
+rank, last = world.rank, world.size - 1
+X, y = sn.read_libsvm(BINARY)
+dim = X.shape[1]
+# Rank 0 has a few rows, the last rank has most, and a rank between them has none.
+mine = slice(*{0: (0, 5), last: (5, None)}.get(rank, (0, 0)))
+ridge = LeastSquares(sp.identity(dim), np.zeros(dim))
+
+
+class Counting(MPI.Intracomm):
+    sizes = ()
+
+    def Allreduce(self, send, receive, op):
+        self.sizes += (receive.size,)
+        super().Allreduce(send, receive, op)
+
+
+def check(function):
+    function()
+    if rank == 0:
+        print(function.__name__, flush=True)
+
+
+def own_loss(spoil=lambda: None):
+    A, signs = X[mine], y[mine]
+
+    def hessp(w, v):
+        spoil()
+        p = expit(A @ w)
+        return A.T @ (p * (1 - p) * (A @ v))
+
+    return sn.Oracle(
+        lambda w: np.logaddexp(0, -signs * (A @ w)).sum(),
+        lambda w: A.T @ (-signs * expit(-signs * (A @ w))),
+        hessp=hessp,
+    )
+
+
+def assert_same_everywhere(result):
+    facts = world.allgather((result.x.tobytes(), result.nit, result.nhessp, result.status))
+    assert len(set(facts)) == 1
+
+
+def assert_matches(result, alone):
+    assert result.success
+    assert result.fun == pytest.approx(alone.fun, rel=2e-7)
+    assert_same_everywhere(result)
+
+
+@check
+def linear_models_match_one_process():
+    labels = np.where(np.arange(y.size) < 5, 1, 1 + (y > 0))  # rank 0 sees only the smaller one
+    weights = np.arange(y.size) % 3
+    for kind, settings, psi in (
+        (Logistic, {"C": 3, "intercept": True}, None),
+        (Logistic, {"l2": 0}, sn.penalties.L1(1)),
+        (Huber, {"delta": 0.3}, sn.penalties.Ball(0.5)),
+    ):
+        sharded = linear_model(kind, X[mine], labels[mine], sample_weight=weights[mine], **settings)
+        whole = kind(X, labels, sample_weight=weights, **settings)
+        assert_matches(sn.minimize(sharded, psi=psi), sn.minimize(whole, psi=psi))
+
+
+@check
+def any_oracle_matches_one_process():
+    alone = sn.minimize(Logistic(X, y))
+    assert_matches(sn.minimize(SumOverRanks(own_loss(), replicated=ridge)), alone)
+    share = Logistic(X[mine], y[mine], l2=0) if y[mine].size else None
+    assert_matches(sn.minimize(SumOverRanks(share) + ridge, solver="cholesky"), alone)
+
+
+@check
+def a_product_and_a_gram_matrix_take_one_round_each():
+    comm = Counting(world)
+    hessian = linear_model(Logistic, X[mine], y[mine], comm=comm).hessian(np.ones(dim))
+    whole = Logistic(X, y).hessian(np.ones(dim)).toarray()
+    comm.sizes = ()
+    np.testing.assert_allclose(hessian @ np.ones(dim), whole.sum(axis=1))
+    np.testing.assert_allclose(hessian.toarray(), whole)
+    assert comm.sizes == (dim + 3, dim * (dim + 1) // 2 + 3)
+
+
+@check
+def the_time_limit_falls_at_one_step():
+    time.sleep(0.2 * rank)
+    slow = SumOverRanks(own_loss(lambda: time.sleep(0.02 * (rank == last))), dim=dim)
+    for oracle in (slow, slow + ridge):
+        result = sn.minimize(oracle, max_time=0.1)
+        assert result.status == sn.Status.MAX_TIME
+        assert_same_everywhere(result)
+
+
+@check
+def a_failure_on_one_rank_is_raised_on_all():
+    with pytest.raises(ZeroDivisionError):
+        sn.minimize(SumOverRanks(own_loss(lambda: 1 / (rank - last)), dim=dim))
+    with pytest.raises(ValueError, match="finite"):
+        linear_model(Logistic, X[mine] * (np.nan if rank == last else 1), y[mine])
+    with pytest.raises(ValueError, match="unknowns is 3 on rank 0, but 4 on rank 1"):
+        linear_model(Logistic, X[mine, : 3 + rank], y[mine])
+    with pytest.raises(ValueError, match="same numbers"):
+        sn.minimize(SumOverRanks(own_loss(), dim=dim), np.full(dim, 1e-9 * rank))
+
+
+@check
+def every_row_is_read_once():
+    text = BINARY.read_bytes() + b"1 0:2 99:1\n"  # only the last rank sees this base and width
+    if rank == 0:
+        Path("plain").write_bytes(text)
+        Path("packed").write_bytes(gzip.compress(text))
+        Path("folder").mkdir()
+    world.Barrier()
+    own = b"" if rank == 0 else b"".join(text.splitlines(True)[rank - 1 :: last])
+    Path(f"folder/{rank}").write_bytes(own)
+    world.Barrier()
+    whole = np.column_stack([sn.read_libsvm("plain")[0].toarray(), [*y, 1]])
+    for path in ("plain", "packed", "folder", "folder/{rank}"):
+        part, labels = read_libsvm(path)
+        rows = np.vstack(world.allgather(np.column_stack([part.toarray(), labels])))
+        assert sorted(rows.tolist()) == sorted(whole.tolist())
+        assert labels.size < y.size
