@@ -56,11 +56,18 @@ class Design(ABC):
         """For each column, the count of its nonzeros and the sum of their squares."""
         return None
 
-    def column_units(self, floor: float | Vector = 0.0) -> Vector | None:
-        """Each column's mean square over its nonzeros: a metric blind to its frequency."""
+    @cached_property
+    def mean_squares(self) -> Vector | None:
+        """Of each column's nonzeros: a measure of its units that is blind to its frequency."""
         if (sizes := self.column_sizes) is None:
             return None
-        units = sizes[:, 1] / np.maximum(sizes[:, 0], 1.0) + floor
+        return sizes[:, 1] / np.maximum(sizes[:, 0], 1.0)
+
+    def column_units(self, floor: float | Vector = 0.0) -> Vector | None:
+        """A metric: the mean squares above a floor, with 1 in place of any that are out of range."""
+        if self.mean_squares is None:
+            return None
+        units = self.mean_squares + floor
         return np.where((units > 1e-300) & (units < 1e300), units, 1.0)
 
     def select_columns(self, chosen: Array) -> Design:
@@ -180,6 +187,14 @@ class StoredDesign(Design):
     @cached_property
     def row_lengths(self) -> Vector:
         return np.diff(self.starts).astype(np.float64)
+
+    @cached_property
+    def row_squares(self) -> Vector:
+        if self.values is None:
+            return self.row_lengths
+        out = np.empty(self.shape[0])
+        self.over_rows(lambda part, starts: rows.row_squares(starts, self.values, out[part]))
+        return out
 
     @cached_property
     def entry_pairs(self) -> float:

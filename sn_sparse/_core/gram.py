@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.jit import Array, Vector
-from .._kernels.vectors import add_product
+from .._kernels.rows import sample_rows
+from .._kernels.vectors import add_product, dot
 from .design import Design, StoredDesign
 from .hessian import DENSE_LIMIT, Form, Hessian
 
@@ -15,14 +16,17 @@ from .hessian import DENSE_LIMIT, Form, Hessian
 _SPARSE_GROWTH = 16
 # SciPy's sparse product takes this long for each pair of entries, in multiply-adds of a pass.
 _SPARSE_PAIR_COST = 20
+# Rows are sampled only from this many entries on, and never down to much fewer than these rows.
+_SAMPLING_FROM, _LEAST_SAMPLE = 100_000, 1000
 
 
 class GramHessian(Hessian):
     """`A^T diag(weights) A + diag(ridge)`, with weights and ridge that are not negative."""
 
-    def __init__(self, design: Design, weights: Vector, ridge: Vector) -> None:
-        super().__init__(design.shape[1], 1.5 * design.pass_cost + design.shape[1])
-        self.design, self.weights, self.ridge = design, weights, ridge
+    def __init__(self, design: Design, weights: Vector, ridge: Vector, share: float = 1.0) -> None:
+        """`share` is the part of A's entries that lies in rows with a weight."""
+        super().__init__(design.shape[1], 1.5 * share * design.pass_cost + sum(design.shape))
+        self.design, self.weights, self.ridge, self._share = design, weights, ridge, share
 
     @cached_property
     def form(self) -> Form:  # type: ignore[override]
@@ -37,7 +41,7 @@ class GramHessian(Hessian):
     def matrix_cost(self) -> float:  # type: ignore[override]
         if self.form == "sparse":
             return _SPARSE_PAIR_COST * self.design.gram_cost
-        return self.design.gram_cost + 3.0 * self.dim**2 if self.form else np.inf
+        return self._share * self.design.gram_cost + 3.0 * self.dim**2 if self.form else np.inf
 
     def product(self, v: Vector) -> Vector:
         out = self.design.gram_times(self.weights, v)
@@ -65,6 +69,27 @@ class GramHessian(Hessian):
 
     def matrix(self) -> Any:
         return self._matrix if self.form else super().matrix()
+
+    def coarse(self, error: float) -> "GramHessian":
+        """Sample the rows whose curvature is small beside the ridge."""
+        design, ridge = self.design, self.ridge
+        # An intercept may go unpenalized: every row informs it, so any sample will do.
+        least = float(ridge[:-1].min(initial=ridge[-1] or np.inf))
+        worthwhile = isinstance(design, StoredDesign) and design.entries > _SAMPLING_FROM
+        if not (worthwhile and 0 < least < np.inf and error > 1e-6):
+            return self
+        assert isinstance(design, StoredDesign)
+        threshold = min(2 * error * least, dot(self.weights, design.row_squares) / _LEAST_SAMPLE)
+        if not 0 < threshold < np.inf:
+            return self
+        sampled = np.empty_like(self.weights)
+        # A phase that varies with the point keeps the same rows from being left out every time.
+        phase = float(self.weights.sum() / threshold) % 1.0
+        entries = sample_rows(
+            self.weights, design.row_squares, threshold, phase, design.starts, sampled
+        )
+        share = entries / design.entries
+        return GramHessian(design, sampled, ridge, share) if share < 0.9 else self
 
     def restrict(self, chosen: Array) -> "GramHessian":
         return GramHessian(self.design.select_columns(chosen), self.weights, self.ridge[chosen])

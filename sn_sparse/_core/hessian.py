@@ -50,6 +50,10 @@ class Hessian(LinearOperator):
         """Preconditioners that know this Hessian's structure, from cheap to strong."""
         return []
 
+    def coarse(self, error: float) -> Hessian:
+        """A cheaper stand-in that is off by about this share in each direction, or itself."""
+        return self
+
     def restrict(self, chosen: Array) -> Hessian:
         """The block of the given rows and columns, for increasing indices."""
 

@@ -55,6 +55,8 @@ class Evaluation(ABC):
 
     #: Convex, with derivatives that are right, by construction: nothing needs auditing.
     trusted = True
+    #: The largest relative residual worth a step. The dearer a new point, the smaller it is.
+    loosest_solve = 0.2
 
     def __init__(self, objective: Objective, x: Vector, work: Work) -> None:
         self.objective, self.x, self.work = objective, x, work

@@ -173,3 +173,31 @@ def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, 
         if first < k < starts[i + 1]:
             unordered -= columns[k] <= columns[k - _ONE]
     return largest, unordered, not_one, probe
+
+
+@simd_kernel
+def row_squares(starts: Array, values: Array, out: Vector) -> None:
+    for i in range(out.size):
+        total = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            total += np.float64(values[k]) * values[k]
+        out[i] = total
+
+
+@kernel
+def sample_rows(
+    weights: Vector, squares: Vector, threshold: float, phase: float, starts: Array, out: Vector
+) -> float:
+    """Keep each row with probability `weight * square / threshold`, reweighted to stay unbiased.
+
+    The sample is systematic, so it needs no random numbers. Returns the count of kept entries.
+    """
+    entries = 0.0
+    for i in range(out.size):
+        chance = min(1.0, weights[i] * squares[i] / threshold)
+        phase += chance
+        kept = phase >= 1.0
+        phase -= kept
+        out[i] = weights[i] / chance if kept else 0.0
+        entries += kept * np.float64(starts[i + 1] - starts[i])
+    return entries

@@ -100,7 +100,7 @@ class Audit:
         progressed = (
             point.value < self._best_value - point.resolution
             or point.grad_norm < 0.9 * self._best_norm
-            or (unseen and fall > 1e-18 * self._descent)
+            or (unseen and fall > max(1e-18 * self._descent, 1e-20 * point.resolution))
         )
         self._best_value = min(self._best_value, point.value)
         self._best_norm = min(self._best_norm, point.grad_norm)

@@ -3,12 +3,27 @@
 from .point import Point
 from .stopping import Stopping
 
+_POWER = 1.4
+
 
 class Forcing:
+    """Eisenstat and Walker's second choice: ask for more where the last step delivered more.
+
+    Far from the solution the model is the limit, and accuracy is wasted. Near it the gradient
+    falls as far as was asked, so the demand compounds and the end is superlinear.
+    """
+
     def __init__(self, start: Point, stopping: Stopping) -> None:
-        self._first_norm, self._stopping = start.grad_norm, stopping
+        self._last_norm, self._stopping = start.grad_norm, stopping
+        self._last = self._loosest = start.smooth.loosest_solve
 
     def at(self, point: Point) -> float:
-        """The relative residual to ask for. It fades with the gradient, for a superlinear end."""
-        fading = min(0.3, (point.grad_norm / self._first_norm) ** 0.5)
-        return max(fading, min(0.5, self._stopping.useful_reduction(point)))
+        """The relative residual to ask for at the next iterate."""
+        # One lucky step is no reason to ask for much more than last time.
+        delivered = max(point.grad_norm / self._last_norm, self._last / 3)
+        forcing = min(self._loosest, min(delivered, 1.0) ** _POWER)
+        useful = self._stopping.useful_reduction(point)
+        if useful > forcing / 3:  # the tolerance is within this step's reach
+            forcing = min(useful, 0.5)
+        self._last_norm, self._last = point.grad_norm, max(forcing, 1e-8)
+        return self._last

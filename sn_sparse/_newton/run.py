@@ -33,10 +33,11 @@ class Run:
         """Build the model at a point. Inner solves may stop at a relative residual of `forcing`."""
         smooth, problem = point.smooth, self.problem
         smooth.work.check_time()
+        hessian = smooth.hessian()
         self.model = Model(
             x=point.x,
             gradient=smooth.gradient,
-            hessian=smooth.hessian(),
+            hessian=hessian if self._exact else hessian.coarse(forcing),
             metric=problem.metric,
             psi=problem.psi,
             subgradient=point.subgradient,

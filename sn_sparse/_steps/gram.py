@@ -9,9 +9,9 @@ from .._core.design import StoredDesign
 from .._core.gram import GramHessian
 from .._core.hessian import DENSE_LIMIT
 from .._kernels.jit import Vector
-from .dense import cholesky, factor_cost
+from .dense import DenseCholesky, cholesky, factor_cost
 from .model import Model
-from .preconditioner import Inverse, Jacobi, Preconditioner
+from .preconditioner import Inverse, Jacobi, Preconditioner, divide_by
 
 
 class RowSpaceCholesky(Preconditioner):
@@ -55,10 +55,32 @@ class RowSpaceCholesky(Preconditioner):
         return inverse
 
 
-def gram_rungs(hessian: GramHessian, *, factors: bool) -> list[Preconditioner]:
-    from .dense import DenseCholesky
+class HalfJacobi(Preconditioner):
+    """For wide data: the geometric mean of the diagonal and of what one row alone would give.
 
-    if not factors:
-        return [Jacobi()]
+    Most eigenvalues of a wide Hessian equal the ridge, and full Jacobi scaling scatters them. This
+    follows the columns' units in full, but only the root of their frequency.
+    """
+
+    name = "half-jacobi"
+
+    def build_cost(self, model: Model) -> float:
+        return model.hessian.product_cost / 2
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        hessian = model.hessian
+        assert isinstance(hessian, GramHessian)
+        diagonal, units = hessian.diagonal(), hessian.design.mean_squares
+        if diagonal is None or units is None:
+            return model.metric.solve
+        shift = lam * model.metric.diagonal
+        one_row = hessian.ridge + shift + hessian.weights.mean() * units
+        return divide_by(np.sqrt(diagonal + shift) * np.sqrt(one_row))
+
+
+def gram_rungs(hessian: GramHessian, *, factors: bool) -> list[Preconditioner]:
     height, width = hessian.design.shape
-    return [Jacobi(), RowSpaceCholesky() if height < width / 2 else DenseCholesky()]
+    first = HalfJacobi() if height < 4 * width and hessian.ridge.any() else Jacobi()
+    if not factors:
+        return [first]
+    return [first, RowSpaceCholesky() if height < width / 2 else DenseCholesky()]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import as_number, as_vector, as_weights
+from .._core.compress import compressed
 from .._core.design import Design
 from .._core.design_input import as_design
 from .._core.gram import GramHessian
@@ -77,6 +78,7 @@ class FittedModel(LinearModel):
 
 class LinearEvaluation(Evaluation):
     objective: LinearModel
+    loosest_solve = 0.45
 
     def __init__(
         self,
@@ -140,7 +142,32 @@ class LinearEvaluation(Evaluation):
         return reason if self._total(reason is None) == 0 else None
 
     def reduced(self) -> Reduction | None:
-        return None
+        model, x = self.objective, self.x
+        if (compression := compressed(model._design)) is None:
+            return None
+        design, kept = compression.design, compression.kept
+        others = (
+            model._ridge
+            if model._least_ridge == model._most_ridge
+            else np.delete(model._ridge, kept)
+        )
+        if others.size == 0 or others.min() != others.max():
+            return None
+        ridge = np.append(model._ridge[kept], np.full(design.shape[0], others[0]))
+        narrow = LinearModel(design, model._loss, ridge, model._offset)
+        sources, coefficients, z = (
+            compression.sources,
+            compression.coefficients,
+            np.zeros(narrow.dim),
+        )
+        if x.any():
+            z = np.bincount(sources, coefficients * x, minlength=narrow.dim)
+            if not np.allclose(coefficients * z[sources], x, rtol=1e-12, atol=0):
+                return None
+        start = LinearEvaluation(
+            narrow, z, self.work, self.margins, (self.own_loss, self.slopes, self.curvatures)
+        )
+        return Reduction(start, sources, coefficients)
 
 
 class _MarginLine(Line):

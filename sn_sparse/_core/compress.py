@@ -1,0 +1,92 @@
+"""A much narrower matrix with the same row space geometry, for data with many rare columns.
+
+Under a uniform ridge, an empty column's weight stays zero, and the columns that only one row
+touches move as one. What remains is ordered by frequency, so that the busy weights share a cache.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._kernels import rows
+from .._kernels.compress import add_column_counts, copy_merged
+from .._kernels.jit import Array, Vector
+from .design import Design, StoredDesign, index_type
+
+# Narrower vectors fit a core's cache as they are.
+MIN_WIDTH = 100_000
+
+
+@dataclass(frozen=True)
+class Compression:
+    """`x = coefficients * z[sources]` gives `A x = design z`, and `|x| = |z|` in the row space."""
+
+    design: StoredDesign
+    sources: Array
+    coefficients: Vector
+    #: The old indices of the leading new columns. The others are merged, one for each row.
+    kept: Array
+
+
+_known: WeakKeyDictionary[Design, Compression | None] = WeakKeyDictionary()
+
+
+def compressed(design: Design) -> Compression | None:
+    """The compression of a design, computed once, if it pays."""
+    if not isinstance(design, StoredDesign) or design.columns is None:
+        return None
+    if design not in _known:
+        height, width = design.shape
+        _known[design] = _compress(design) if width >= max(MIN_WIDTH, 4 * height) else None
+    return _known[design]
+
+
+def _compress(design: StoredDesign) -> Compression | None:
+    height, width = design.shape
+    counts = _column_counts(design)
+    kept = np.flatnonzero(counts > 1)
+    # Short keys get NumPy's radix sort.
+    kept = kept[np.argsort(~np.minimum(counts[kept], 65535).astype(np.uint16), kind="stable")]
+    new_index = np.full(width, -1, dtype=np.int32)
+    new_index[kept] = np.arange(kept.size, dtype=np.int32)
+    coefficients = (counts > 1).astype(np.float64)
+
+    new_starts = np.zeros(height + 1, dtype=np.uint64)
+    design.over_rows(
+        lambda part, starts: rows.count_kept(
+            starts, design.columns, new_index, new_starts[1:][part]
+        )
+    )
+    new_starts[1:] += np.uint64(1)
+    np.cumsum(new_starts, out=new_starts)
+    columns = np.empty(int(new_starts[-1]), dtype=index_type(kept.size + height))
+    values = np.empty(columns.size)
+    design.over_rows(
+        lambda part, starts: copy_merged(
+            starts,
+            design.columns,
+            design.values,
+            new_index,
+            kept.size + part.start,
+            new_starts[part.start :],
+            columns,
+            values,
+            coefficients,
+            np.empty(int(design.row_lengths.max()), dtype=np.uint64),
+        )
+    )
+    norms = values[new_starts[1:].view(np.int64) - 1]
+    if not ((norms == 0) | ((norms > 1e-140) & (norms < 1e140))).all():
+        return None  # their squares were out of range
+    narrow = StoredDesign(new_starts, columns, values, kept.size + height)
+    return Compression(narrow, np.maximum(new_index, 0, out=new_index), coefficients, kept)
+
+
+def _column_counts(design: StoredDesign) -> Array:
+    def count(part: slice, starts: Array) -> Array:
+        out = np.zeros(design.shape[1], dtype=np.uint32)
+        add_column_counts(starts, design.columns, out)
+        return out
+
+    return np.sum(design.over_rows(count, overhead=design.shape[1]), axis=0, dtype=np.uint32)
