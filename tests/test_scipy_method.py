@@ -92,6 +92,14 @@ def test_both_forms_of_callback():
     assert np.array_equal(results[1].x, points[1]) and results[1].fun == fun(points[1], TARGET)
 
 
+@pytest.mark.parametrize(("unit", "offset"), [(1e-6, 0.0), (1e4, 0.0), (1.0, 1e12)])
+def test_differences_adapt_to_the_scale(unit, offset):
+    result = solve(
+        lambda x, target: fun(x / unit, target) + offset, jac=None, options={"maxiter": 100}
+    )
+    np.testing.assert_allclose(result.x / unit, BEST, atol=0.05 if offset else 1e-4)
+
+
 def test_values_spent_on_differences_are_counted():
     calls = []
     result = solve(lambda x, target: calls.append(x) or fun(x, target), jac=None)

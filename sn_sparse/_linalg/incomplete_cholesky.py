@@ -33,7 +33,8 @@ class IncompleteCholesky:
             matrix.indptr.astype(np.int64),
             matrix.indices.astype(np.int32, copy=False),
         )
-        room = np.diff(indptr) + _EXTRA_PER_COLUMN
+        # A column costs the square of its length, so a hub keeps only its largest entries.
+        room = np.minimum(np.diff(indptr), 10 * matrix.nnz // n) + _EXTRA_PER_COLUMN
         size = int(room.sum())
         factor = np.empty(n + 1, np.uint64), np.empty(size, np.uint32), np.empty(size), np.empty(n)
         # Start a little below what the last matrix needed.
@@ -45,7 +46,7 @@ class IncompleteCholesky:
             if done:
                 break
             # No definite matrix has scaled entries above 1, so none needs more than this.
-            if self.boost > room.max():
+            if self.boost > np.diff(indptr).max():
                 self.boost = 0.0
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
             self.boost = max(2 * self.boost, _FIRST_SHIFT)

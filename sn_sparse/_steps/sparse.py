@@ -73,9 +73,10 @@ class AlgebraicMultigrid(Preconditioner):
         return cycle
 
     def refresh(self, model: Model, lam: float) -> float:
-        if (cycle := self._latest()) is not None:
+        if (cycle := self._latest()) is not None and _size(model) < math.inf:
             cycle.refresh(*_system(model, lam))
-        return 10 * _size(model)
+            return 10 * _size(model)
+        return 0.0
 
 
 class SparseFactor(Preconditioner):

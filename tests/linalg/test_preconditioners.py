@@ -81,6 +81,12 @@ def test_incomplete_factor_survives_breakdown():
     assert iterations(matrix, precondition) < iterations(matrix, lambda r: r)
 
 
+def test_a_hub_does_not_make_the_incomplete_factor_quadratic():
+    matrix, factorization = laplacian(star(5000), 1e-3), IncompleteCholesky()
+    assert iterations(matrix, factorization.factor(matrix)) < 30
+    assert factorization.flops < 10 * matrix.nnz
+
+
 def test_incomplete_factor_of_a_stiffness_matrix(shared_data):
     matrix = sparse.csr_matrix(io.mmread(shared_data / "mtx" / "bcsstk13.mtx"))
     assert iterations(matrix, incomplete(matrix)) < 150

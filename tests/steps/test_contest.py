@@ -1,8 +1,11 @@
 """The automatic choice for sparse Hessians."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import sn_sparse as sn
 from sn_sparse._linalg import sparse_cholesky
@@ -78,6 +81,17 @@ def test_running_out_of_memory_after_all_is_survived(monkeypatch, successes):
     chain = GraphPLaplacian(grid_laplacian(2000), mass=1e-6)
     assert used(sn.minimize(chain))[-1] != "cholesky"
     assert len(calls) == successes + 1
+
+
+def test_the_hessian_may_change_its_form():
+    problem, forms = (
+        NonlinearDiffusion((100, 100)),
+        cycle([sparse.csr_array] * 2 + [aslinearoperator]),
+    )
+    oracle = sn.Oracle(
+        problem.value, problem.gradient, hessian=lambda x: next(forms)(problem.hessian(x))
+    )
+    assert {"amg", "jacobi"} <= set(used(sn.minimize(oracle, np.zeros(problem.dim))))
 
 
 def test_the_same_input_gives_the_same_bits():
