@@ -1,8 +1,8 @@
 """Coordinate descent with momentum on `<g, s> + <Q s, s> / 2 + psi(x + s)`, for a separable psi.
 
-Q is `diag(shift)` plus either a symmetric matrix, when `weights` is None, or `A^T diag(weights) A`.
-Line j, of that matrix or of A^T, holds the entries `spans[j, 0]:spans[j, 1]` in the form that
-`rows` describes. The image of s is its product with that matrix, or with `diag(weights) A`.
+Q is `diag(shift)` plus either a symmetric matrix M, when `norms` is None, or `M^T M`. Column j
+of M holds the entries `spans[j, 0]:spans[j, 1]`, times `norms[j]`; `indices` is None if M is dense.
+The image of s is `M s`.
 """
 
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .jit import Array, Vector, kernel, simd_kernel
-from .rows import column_at, row_add, row_dot, value_at
+from .rows import row_add, row_dot
 from .separable import Terms, term_at, term_change, term_prox
 
 # The rows of `vectors`. The first four are given; the sweeps keep the rest, which start at zero.
@@ -26,7 +26,7 @@ def _sweep(
     spans: Array,
     indices: Any,
     values: Any,
-    weights: Vector | None,
+    norms: Vector | None,
     order: Array,
     relaxation: float,
     terms: Terms,
@@ -39,21 +39,20 @@ def _sweep(
         start, end = spans[j, 0], spans[j, 1]
         x, step = vectors[ORIGIN, j], vectors[STEP, j]
         slope = vectors[GRADIENT, j] + vectors[SHIFT, j] * step
-        slope += image[j] if weights is None else row_dot(indices, values, start, end, image)
+        if norms is None:
+            scale, slope = 1.0, slope + image[j]
+        else:
+            scale = norms[j]
+            slope += scale * row_dot(indices, values, start, end, image)
         reach = relaxation / vectors[DIAGONAL, j]
         point = term_prox(term_at(terms, np.int64(j)), x + (step - slope * reach), reach)
         vectors[POINT, j], vectors[STEP, j] = point, point - x
         move = vectors[STEP, j] - step
-        if weights is not None:
+        if norms is not None:
             vectors[SLOPE, j] = slope + move / reach
         if move != 0.0:
             residual += move * vectors[DIAGONAL, j] * move
-            if weights is None:
-                row_add(indices, values, start, end, move, image)
-            else:
-                for k in range(start, end):
-                    i = column_at(indices, start, k)
-                    image[i] += move * weights[i] * value_at(values, k)
+            row_add(indices, values, start, end, move * scale, image)
     return np.sqrt(residual) / relaxation
 
 
@@ -68,20 +67,19 @@ def _rearrange(order: Array, shuffled: bool, counters: Array) -> None:
 
 
 @simd_kernel
-def _rise(weights: Vector | None, terms: Terms, vectors: Array, images: Array) -> float:
+def _rise(norms: Vector | None, terms: Terms, vectors: Array, images: Array) -> float:
     """The model at the new point less the model at the kept one, without cancellation."""
     rise = 0.0
     for j in range(vectors.shape[1]):
         step, kept = vectors[STEP, j], vectors[KEPT_STEP, j]
         slope = vectors[GRADIENT, j] + 0.5 * vectors[SHIFT, j] * (step + kept)
-        if weights is None:
+        if norms is None:
             slope += 0.5 * (images[0, j] + images[1, j])
         change = term_change(term_at(terms, j), vectors[KEPT_POINT, j], vectors[POINT, j])
         rise += slope * (step - kept) + change
-    if weights is not None:
-        for i in range(weights.size):
-            new, old = images[0, i], images[1, i]
-            rise += 0.5 * (new - old) * ((new + old) / weights[i]) if weights[i] > 0.0 else 0.0
+    if norms is not None:
+        for i in range(images.shape[1]):
+            rise += 0.5 * (images[0, i] - images[1, i]) * (images[0, i] + images[1, i])
     return rise
 
 
@@ -98,7 +96,7 @@ def sweeps(
     spans: Array,
     indices: Any,
     values: Any,
-    weights: Vector | None,
+    norms: Vector | None,
     shuffled: bool,
     order: Array,
     relaxation: float,
@@ -119,11 +117,11 @@ def sweeps(
         for _ in range(1 if shuffled else 2):
             _rearrange(order, shuffled, counters)
             residual = _sweep(
-                spans, indices, values, weights, order, relaxation, terms, vectors, images[0]
+                spans, indices, values, norms, order, relaxation, terms, vectors, images[0]
             )
             count += 1
         streak = counters[STREAK]
-        accept = streak < 2 or _rise(weights, terms, vectors, images) <= 0.0
+        accept = streak < 2 or _rise(norms, terms, vectors, images) <= 0.0
         momentum = streak / (streak + 2.0) if accept else 0.0
         _advance(vectors[POINT], vectors[KEPT_POINT], accept, 0.0)
         _advance(vectors[STEP], vectors[KEPT_STEP], accept, momentum)
@@ -151,45 +149,3 @@ def best_relaxation(
             rough += total * (total / diagonal[j])
             whole += error[j] * diagonal[j] * error[j]
     return 1.0 / (0.5 + max(np.sqrt(rough / whole), 1e-3)) if rough < whole / 4 else 1.0
-
-
-@simd_kernel
-def weighted_squares(spans: Array, indices: Any, values: Any, weights: Vector, out: Vector) -> None:
-    """out <- diag(A^T diag(weights) A)."""
-    for j in range(out.size):
-        total, start = 0.0, spans[j, 0]
-        for k in range(start, spans[j, 1]):
-            total += weights[column_at(indices, start, k)] * value_at(values, k) ** 2
-        out[j] = total
-
-
-@kernel
-def count_wanted(starts: Array, columns: Array, slots: Array, counts: Array) -> None:
-    """Count the entries of each column that has a slot, which is a number that is not negative."""
-    for k in range(starts[0], starts[-1]):
-        slot = slots[columns[k]]
-        if slot >= 0:
-            counts[np.uint64(slot)] += np.uint64(1)
-
-
-@kernel
-def transpose_wanted(
-    starts: Array,
-    columns: Array,
-    values: Any,
-    slots: Array,
-    first_row: int,
-    cursors: Array,
-    new_indices: Array,
-    new_values: Array | None,
-) -> None:
-    """Copy the entries that `count_wanted` counted, each to the cursor of its slot."""
-    for i in range(starts.size - 1):
-        for k in range(starts[i], starts[i + 1]):
-            slot = slots[columns[k]]
-            if slot >= 0:
-                position = cursors[np.uint64(slot)]
-                cursors[np.uint64(slot)] = position + np.uint64(1)
-                new_indices[position] = first_row + i
-                if new_values is not None:
-                    new_values[position] = values[k]

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.hessian import Hessian
 from ..._kernels.jit import Array, Vector
 from ..._kernels.separable import FREE, LEAVING, Terms, mark_roles, separable_subgradient
-from ..._kernels.vectors import dot
+from ..._kernels.vectors import add_product, dot
 from ..model import Model
 from .guess import require_positive, shifted_diagonal
 from .lines import Lines
@@ -53,11 +53,22 @@ class Block:
             return shifted_diagonal(self.model, lam)[self.chosen]
         return require_positive(own + lam * self.metric)
 
+    def product(self, lam: float, v: Vector) -> Vector:
+        """The block of `hessian + lam B` times v, counted, and only while there is time."""
+        self.model.work.check_time()
+        self.model.work.hessian_products += 1
+        image = self.hessian.product(v)
+        add_product(lam, self.metric, v, image)
+        return image
+
+    def subgradient(self, point: Vector, slope: Vector) -> Vector:
+        """The subgradient of psi that leaves the smallest residual."""
+        out = np.empty_like(point)
+        separable_subgradient(self.terms, point, slope, out)
+        return out
+
     def residual(self, point: Vector, slope: Vector) -> Vector:
-        """The smallest subgradient of the model."""
-        subgradient = np.empty_like(point)
-        separable_subgradient(self.terms, point, slope, subgradient)
-        return slope + subgradient
+        return slope + self.subgradient(point, slope)
 
 
 def scaled_norm(residual: Vector, diagonal: Vector) -> float:

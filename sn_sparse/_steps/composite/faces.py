@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..._core.hessian import Hessian, MatrixHessian, SumHessian
 from ..._core.metric import DiagonalMetric
 from ..._kernels.jit import Array, Vector
-from ..._kernels.vectors import add_product, dot
+from ..._kernels.vectors import dot
 from ..model import Model, StepSolver
 from ..smooth import smooth_solver
 from .block import Block, classify, scaled_norm, select_terms
@@ -112,7 +112,7 @@ def _search(
 
     Returns the free coordinates, the change of the block's slope, and whether the step was whole.
     """
-    work, l2 = block.model.work, select_terms(block.terms, free)[1]
+    l2 = select_terms(block.terms, free)[1]
     walls = np.where(direction > 0, face.upper, face.lower)
     reach = np.where(direction != 0, (walls - face.x) / direction, np.inf)
     first_wall = reach.min(where=reach > 0, initial=np.inf)
@@ -123,10 +123,7 @@ def _search(
         step[free] = own = moved - face.x
         if not own.any():
             break
-        work.check_time()
-        work.hessian_products += 1
-        image = block.hessian.product(step)
-        add_product(lam, block.metric, step, image)
+        image = block.product(lam, step)
         fall = -dot(face.gradient, own)
         if dot(step, image) + dot(own, l2 * own) <= 1.98 * fall:
             return moved, image, length == 1

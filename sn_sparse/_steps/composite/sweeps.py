@@ -7,38 +7,61 @@ import numpy as np
 from ..._kernels import coordinates as cd
 from ..._kernels.jit import Vector
 from ..._kernels.vectors import dot, weighted_dot
+from ..dense import factor_cost
 from .block import Block
 from .guess import overflow
 from .lines import BURST_COST, Lines
+
+# Sweeps are slow when this many fail to halve the residual.
+_COLUMN_PATIENCE, _SPARSE_PATIENCE = 60, 200
 
 
 class Sweeps:
     """Coordinate descent with momentum, from a point of the block and the model's slope there."""
 
-    def __init__(self, block: Block, lines: Lines, lam: float, point: Vector, slope: Vector) -> None:
-        self._block, self._lines = block, lines
+    def __init__(
+        self, block: Block, lines: Lines, lam: float, point: Vector, slope: Vector
+    ) -> None:
+        self._block, self._lines, self._lam = block, lines, lam
         self._vectors = vectors = np.zeros((cd.VECTOR_COUNT, point.size))
         vectors[cd.ORIGIN], vectors[cd.GRADIENT] = point, slope
-        vectors[cd.SHIFT], vectors[cd.DIAGONAL] = lines.ridge + lam * block.metric, block.diagonal(lam)
-        self._images = np.zeros((2, point.size if lines.weights is None else lines.weights.size))
+        vectors[cd.SHIFT], vectors[cd.DIAGONAL] = (
+            lines.ridge + lam * block.metric,
+            block.diagonal(lam),
+        )
+        self._images = np.zeros((2, lines.length))
         self._order = np.arange(point.size, dtype=np.uint64)
         self._counters = np.array([0, block.model.work.inner_iterations & 0xFFFFFFFF], np.int64)
         # A fixed order is slow when all coordinates are correlated. In a sparse matrix they are
         # not, and a fixed order allows over-relaxation.
-        self._shuffled = lines.weights is not None or lines.indices is None
+        self._shuffled = lines.norms is not None or lines.indices is None
         self._relaxation, self._done = 1.0, 0
 
     @property
     def point(self) -> Vector:
         return self._vectors[cd.KEPT_POINT]
 
-    @property
-    def slope(self) -> Vector:
-        """Exact for a matrix. For columns, each entry is as the last sweep left it."""
-        vectors = self._vectors
-        if self._lines.weights is not None:
-            return vectors[cd.SLOPE]
-        return vectors[cd.GRADIENT] + self._images[1] + vectors[cd.SHIFT] * vectors[cd.KEPT_STEP]
+    def slope(self, *, exact: bool) -> Vector:
+        """For columns, the exact slope costs a product; else it is as the last sweep met it."""
+        vectors, step = self._vectors, self._vectors[cd.KEPT_STEP]
+        if self._lines.norms is None:
+            return vectors[cd.GRADIENT] + self._images[1] + vectors[cd.SHIFT] * step
+        if exact:
+            return vectors[cd.GRADIENT] + self._block.product(self._lam, step)
+        return vectors[cd.SLOPE]
+
+    def solve(self, target: float, norm: float) -> bool:
+        """Sweep from a scaled residual of `norm` to `target`, unless that turns out slow."""
+        lines = self._lines
+        if lines.norms is not None:
+            patience = _COLUMN_PATIENCE
+        elif lines.indices is not None:
+            patience = _SPARSE_PATIENCE
+        else:  # as many sweeps as cost what a few Newton steps would
+            patience = 20 + int(3 * (factor_cost(lines.length) + 3e5) / lines.sweep_cost)
+        while target < (latest := self.run(target, patience)) < norm / 2:
+            norm = latest
+        return latest <= target
 
     def run(self, target: float, limit: int) -> float:
         """Sweep until the scaled residual is within `target`, or `limit` times; return its least."""
@@ -63,7 +86,7 @@ class Sweeps:
     def _check_curvature(self) -> None:
         step = self._vectors[cd.KEPT_STEP]
         curvature = weighted_dot(step, self._vectors[cd.SHIFT], step)
-        if self._lines.weights is None:
+        if self._lines.norms is None:
             curvature += dot(step, self._images[1])
         if not math.isfinite(curvature):
             raise overflow(self._block.model)

@@ -103,7 +103,9 @@ def test_cones_agree_with_clarabel(kind):
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     square, linear = sp.csc_matrix(np.triu(np.pad(A.T @ A, (0, len(extra))))), [*-A.T @ b, *extra]
-    peer = clarabel.DefaultSolver(square, linear, sp.csc_matrix(rows), right, cones, settings).solve()
+    peer = clarabel.DefaultSolver(
+        square, linear, sp.csc_matrix(rows), right, cones, settings
+    ).solve()
     result = solved(LeastSquares(A, b), np.ones(24), psi=psi)
     assert result.fun == pytest.approx(peer.obj_val + b @ b / 2, rel=1e-6)
     np.testing.assert_allclose(result.x, peer.x[:24], atol=1e-3)
@@ -124,7 +126,9 @@ def test_obstacle_meets_its_optimality_conditions(settings):
 
 def test_obstacle_sweeps_grow_slower_than_the_side():
     def sweeps(problem):
-        return sum(record.inner_iterations for record in solved(problem, psi=problem.psi, rtol=1e-6).trace)
+        return sum(
+            record.inner_iterations for record in solved(problem, psi=problem.psi, rtol=1e-6).trace
+        )
 
     assert sweeps(Obstacle(160)) < 3.5 * sweeps(Obstacle(40))
 

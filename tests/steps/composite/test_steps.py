@@ -16,7 +16,7 @@ from sn_sparse._core.penalty import as_penalty
 from sn_sparse._core.work import Work
 from sn_sparse._kernels.threads import thread_limit
 from sn_sparse._steps.composite import composite_solver
-from sn_sparse._steps.composite.lines import Columns
+from sn_sparse._steps.composite.columns import Columns
 from sn_sparse._steps.model import KAPPA, Model
 from tests.penalties.cases import NAMES, assert_subgradient, draw
 from tests.problems import FORMS, PlainLogistic, classification, in_form, quadratic
@@ -79,7 +79,9 @@ def test_steps_meet_the_inexact_rule_or_are_exact(name, form, kappa):
 def test_backtracking_starts_from_the_last_step(solver):
     A = np.random.default_rng(0).normal(size=(30, 40))
     hessian = hessian_of("dense", A, np.ones(30))[1]
-    stepper, model = prepared(hessian, sn.penalties.L1(0.1), solver, KAPPA, np.random.default_rng(1))
+    stepper, model = prepared(
+        hessian, sn.penalties.L1(0.1), solver, KAPPA, np.random.default_rng(1)
+    )
     stepper.solve(1e-2)
     cold = model.work.inner_iterations
     stepper.solve(1.1e-2)

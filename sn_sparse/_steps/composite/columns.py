@@ -1,0 +1,80 @@
+"""The columns of a data matrix, for coordinate descent on the Hessian of a linear model."""
+
+import numpy as np
+
+from ..._core.design import StoredDesign, index_type, read_only, split_rows, thread_share
+from ..._core.gram import GramHessian
+from ..._kernels.columns import find_entries, normalize_columns, transpose_entries
+from ..._kernels.jit import Array
+from ..._kernels.threads import in_parallel
+from .lines import Lines
+
+# Dense rows are transposed this many at a time, to stay in cache.
+_TILE = 128
+
+
+class Columns:
+    """Each column is taken out of the rows once, when it is first wanted."""
+
+    def __init__(self, design: StoredDesign) -> None:
+        self.design = design
+        height, width = design.shape
+        self._spans = np.zeros((width, 2), np.uint64)
+        self._known = np.zeros(width, bool)
+        self._used = 0
+        # Room for every entry, of which only the part that is written takes up memory.
+        room, dense = design.entries, design.columns is None
+        self._rows = None if dense else np.empty(room, index_type(height))
+        self._values = None if design.values is None else np.empty(room, design.values.dtype)
+        # Single precision makes sweeps faster. It cannot limit accuracy, since every residual
+        # that decides anything comes from the Hessian or the gradient itself.
+        self._units = np.empty(room, np.float32)
+
+    def lines(self, hessian: GramHessian, chosen: Array) -> Lines:
+        """The chosen block of the Hessian. It is valid until the next call."""
+        if (missing := chosen[~self._known[chosen]]).size:
+            sizes = (self._append_dense if self._rows is None else self._append_sparse)(missing)
+            ends = np.uint64(self._used) + np.cumsum(sizes)
+            self._spans[missing] = np.column_stack([ends - sizes, ends])
+            self._known[missing], self._used = True, int(ends[-1])
+        spans, norms, roots = self._spans[chosen], np.empty(chosen.size), np.sqrt(hessian.weights)
+        rows, totals = read_only(self._rows), np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
+        calls = [
+            (spans[part], rows, self._values, roots, self._units, norms[part])
+            for part in split_rows(totals, thread_share(totals[-1]))
+        ]
+        in_parallel(normalize_columns, calls)
+        ridge = hessian.ridge[chosen]
+        return Lines(
+            spans, rows, read_only(self._units), norms, roots.size, ridge, norms**2 + ridge
+        )
+
+    def _append_dense(self, missing: Array) -> Array:
+        assert self._values is not None
+        height = self.design.shape[0]
+        room = self._values[self._used :][: missing.size * height].reshape(missing.size, height)
+        for first in range(0, height, _TILE):
+            room[:, first : first + _TILE] = self.design.matrix()[first : first + _TILE, missing].T
+        return np.full(missing.size, height, np.uint64)
+
+    def _append_sparse(self, missing: Array) -> Array:
+        """Each thread writes its own rows' stretch of every column. Returns the columns' sizes."""
+        design = self.design
+        wanted, slots = np.zeros(design.shape[1], np.uint8), np.empty(design.shape[1], np.uint32)
+        wanted[missing], slots[missing] = 1, np.arange(missing.size)
+
+        def find(part: slice, starts: Array) -> tuple[int, Array, Array, Array]:
+            found = np.empty(int(starts[-1] - starts[0]), np.uint64)
+            counts = np.zeros(missing.size, np.uint64)
+            total = find_entries(starts, design.columns, wanted, slots, found, counts)
+            return part.start, starts, found[:total], counts
+
+        parts = design.over_rows(find)
+        sizes = np.sum([counts for *_, counts in parts], axis=0)
+        cursors, calls = np.uint64(self._used) + np.cumsum(sizes) - sizes, []
+        for first, starts, found, counts in parts:
+            source = starts, design.columns, design.values, first
+            calls.append((*source, slots, found, cursors, self._rows, self._values))
+            cursors = cursors + counts
+        in_parallel(transpose_entries, calls)
+        return sizes

@@ -1,0 +1,86 @@
+"""Which coordinates to work on, and in which form to hold their block of the Hessian."""
+
+import math
+
+import numpy as np
+
+from ..._core.design import BLAS_SPEEDUP, StoredDesign
+from ..._core.gram import GramHessian
+from ..._core.hessian import DENSE_LIMIT, Hessian, MatrixHessian
+from ..._kernels.jit import Array, Vector
+from ..model import Model
+from .block import Block, classify, select_terms
+from .columns import Columns
+from .lines import Lines, matrix_lines
+
+# A block admits this many held coordinates, or this many for each free one if that is more.
+_NEWCOMERS, _NEWCOMERS_PER_FREE = 500, 2
+
+
+class Selection:
+    def __init__(self) -> None:
+        self._columns: Columns | None = None
+
+    def cover(
+        self, model: Model, block: Block | None, point: Vector, residual: Vector, passes: int
+    ) -> Block:
+        """The block, grown by the free coordinates and the held ones that most want to leave.
+
+        `passes` is how many passes over the block are expected.
+        """
+        assert model.psi is not None and model.psi.terms is not None
+        hessian, terms = model.hessian, model.psi.terms
+        if block is not None and block.chosen.size == hessian.dim:
+            return block
+        if _is_worth_forming(hessian, passes):  # then a held coordinate costs next to nothing
+            return Block(model, np.arange(hessian.dim), terms, *_formed(hessian))
+        free, leaving = classify(terms, point, residual)
+        room = max(_NEWCOMERS, _NEWCOMERS_PER_FREE * free.size)
+        if leaving.size > room:
+            urge = np.abs(residual[leaving]) / np.sqrt(model.metric.diagonal[leaving])
+            leaving = leaving[np.argpartition(urge, -room)[-room:]]
+        member = np.zeros(hessian.dim, bool)
+        member[free] = member[leaving] = True
+        if block is not None:
+            member[block.chosen] = True
+        chosen = np.flatnonzero(member)
+        if block is not None and chosen.size == block.chosen.size:
+            return block
+        return Block(
+            model, chosen, select_terms(terms, chosen), *self._form(hessian, chosen, passes)
+        )
+
+    def _form(
+        self, hessian: Hessian, chosen: Array, passes: int
+    ) -> tuple[Hessian | None, Lines | None]:
+        """A matrix if that is cheap enough, or else columns, or else an operator."""
+        if isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign):
+            if self._columns is None or self._columns.design is not hessian.design:
+                self._columns = Columns(hessian.design)
+            lines = self._columns.lines(hessian, chosen)
+            if _gram_cost(lines) > passes * lines.sweep_cost:
+                return None, lines
+            part: Hessian = hessian.restrict(chosen)
+            return _formed(part) if _is_worth_forming(part, passes) else (part, lines)
+        part = hessian if chosen.size == hessian.dim else hessian.restrict(chosen)
+        return _formed(part) if _is_worth_forming(part, passes) else (part, None)
+
+
+def _is_worth_forming(hessian: Hessian, passes: int) -> bool:
+    budget = max(6, 2 * passes) * hessian.product_cost + 1e5
+    return hessian.form is not None and hessian.matrix_cost <= budget
+
+
+def _formed(hessian: Hessian) -> tuple[Hessian, Lines]:
+    formed = MatrixHessian(hessian.matrix())
+    formed.near_null_space = hessian.near_null_space
+    return formed, matrix_lines(formed.matrix())
+
+
+def _gram_cost(lines: Lines) -> float:
+    """Roughly what it costs to have these columns as a dense Gram matrix instead."""
+    size, entries = len(lines.spans), lines.entries
+    if size > DENSE_LIMIT:
+        return math.inf
+    per_entry = size / (2 * BLAS_SPEEDUP) if lines.indices is None else entries / lines.length
+    return (per_entry + 3) * entries + 10.0 * size**2
