@@ -173,3 +173,15 @@ def add_scaled_rows(scales: Vector, v: Array, out: Array) -> None:
     for j in range(scales.size):
         first = np.uint64(j) * count
         add_runs(count, (scales[j],), v, (first,), out, first)
+
+
+@simd_kernel
+def limit_fall(before: Array, share: float, p: Array, out: Array) -> None:
+    """out <- the probabilities p, raised to a share of those before and normalized again."""
+    for i in range(len(p)):
+        total = 0.0
+        for c in range(p.shape[1]):
+            out[i, c] = max(p[i, c], share * before[i, c])
+            total += out[i, c]
+        for c in range(p.shape[1]):
+            out[i, c] *= 1.0 / total

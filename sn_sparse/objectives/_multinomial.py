@@ -22,6 +22,8 @@ from ._multinomial_hessian import MultinomialHessian, pass_cost, transposed_time
 
 # What the loss costs for each margin, in multiply-adds of a pass.
 _SOFTMAX_COST = 4.0
+# The share of a probability that a full step leaves in the next step's model, at the least.
+_LASTING = 0.25
 
 
 class Multinomial(Objective):
@@ -126,6 +128,8 @@ class MultinomialEvaluation(Evaluation):
     def __init__(self, objective: Multinomial, x: Vector, work: Work, margins: Array) -> None:
         super().__init__(objective, x, work)
         self.margins, self.drift = margins, 0.0
+        #: The lagging probabilities at the previous iterate, and the share of them that lasts.
+        self.past: tuple[Array, float] | None = None
         self.p, self.slopes = np.empty_like(margins), np.empty_like(margins)
         arrays = (margins, objective._labels, objective._weights, self.p, self.slopes)
         losses = objective._design.over_rows(
@@ -143,9 +147,19 @@ class MultinomialEvaluation(Evaluation):
         classes.add_scaled_rows(model._column_ridge, self.x.reshape(model._grid), gradient)
         return gradient.reshape(-1)
 
+    @cached_property
+    def lagging_p(self) -> Array:
+        if self.past is None:
+            return self.p
+        lagging = np.empty_like(self.p)
+        classes.limit_fall(*self.past, self.p, lagging)
+        return lagging
+
     def _hessian(self) -> MultinomialHessian:
         model = self.objective
-        return MultinomialHessian(model._design, model._weights, self.p, model._column_ridge)
+        return MultinomialHessian(
+            model._design, model._weights, self.p, model._column_ridge, self.lagging_p
+        )
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         return _MarginLine(self, direction, end)
@@ -200,9 +214,12 @@ class _MarginLine(Line):
         # Updated margins carry the rounding of every earlier x. Start afresh before it shows.
         drift = origin.drift + math.sqrt(dot(origin.x, origin.x))
         if drift > 30 * math.sqrt(dot(x, x)):
-            return origin.moved_to(x)
-        margins = t * self._change
-        margins += origin.margins
-        there = MultinomialEvaluation(origin.objective, x, origin.work, margins)
-        there.drift = drift
+            there = origin.objective._evaluate(x, origin.work)
+        else:
+            margins = t * self._change
+            margins += origin.margins
+            there = MultinomialEvaluation(origin.objective, x, origin.work, margins)
+            there.drift = drift
+        # The shorter the step had to be, the more the model missed.
+        there.past = origin.lagging_p, _LASTING ** max(t, 0.5)
         return there

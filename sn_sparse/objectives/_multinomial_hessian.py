@@ -15,6 +15,9 @@ from .._steps.dense import factor_cost
 from .._steps.model import Model
 from .._steps.preconditioner import Inverse, Preconditioner
 
+# A step that must be more accurate than this gets the true Hessian.
+_LAG_FROM = 1e-3
+
 
 def run_cost(length: float) -> float:
     """What one entry of the data costs against a run of classes, in multiply-adds of a pass."""
@@ -33,7 +36,15 @@ def transposed_times(design: StoredDesign, u: Array, *, squared: bool = False) -
 class MultinomialHessian(Hessian):
     """`sum_i weights_i (a_i a_i^T) kron (diag(p_i) - p_i p_i^T)`, plus a ridge for each column."""
 
-    def __init__(self, design: StoredDesign, weights: Vector, p: Array, ridge: Vector) -> None:
+    def __init__(
+        self,
+        design: StoredDesign,
+        weights: Vector,
+        p: Array,
+        ridge: Vector,
+        lagging_p: Array | None = None,
+    ) -> None:
+        self._lagging_p = lagging_p
         self.design, self.weights, self.p, self.ridge = design, weights, p, ridge
         self.grid = width, count = design.shape[1], p.shape[1]
         super().__init__(width * count, 2 * pass_cost(design, count) + width * count)
@@ -108,6 +119,17 @@ class MultinomialHessian(Hessian):
         narrow = MultinomialHessian(design, self.weights, self.p, self.ridge[columns])
         return Hessian.restrict(narrow, position * count + chosen % count)
 
+    def coarse(self, error: float) -> Hessian:
+        """The Hessian at probabilities that were not let fall too fast.
+
+        A long row that is fitted well has next to no curvature, so the true model sends it far to
+        the wrong side, and the line search then cuts the whole step to a hundredth. Its fading
+        curvature holds it back, as a primal-dual method's multipliers do.
+        """
+        if self._lagging_p is None or error < _LAG_FROM:
+            return self
+        return MultinomialHessian(self.design, self.weights, self._lagging_p, self.ridge)
+
     def preconditioners(self) -> list[Preconditioner]:
         return [_CenteredJacobi(), _ClassBlocks()]
 
@@ -142,6 +164,12 @@ class _CenteredJacobi(_Centered):
     def build(self, model: Model, lam: float) -> Inverse:
         hessian, shift, mean_inverse = self._parts(model, lam)
         scaling = 1 / (hessian.diagonal().reshape(hessian.grid) + shift)
+        height, width = hessian.design.shape
+        if height < 4 * width and (width - np.count_nonzero(hessian.ridge)) <= 1:
+            # Most eigenvalues of a wide Hessian equal the ridge, and full scaling scatters them.
+            # So go halfway to what one row alone would give.
+            one_row = hessian.curvatures.mean() * model.metric.diagonal.reshape(hessian.grid)
+            scaling = np.sqrt(scaling) / np.sqrt(one_row + shift + hessian.ridge[:, None])
 
         def inverse(residual: Vector) -> Vector:
             out = np.empty(hessian.grid)
