@@ -1,6 +1,9 @@
 """The step solver for a model with no psi, by the form of its Hessian."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from .._core.gram import GramHessian
@@ -14,13 +17,26 @@ from .preconditioner import Jacobi, MetricInverse, Preconditioner
 from .sparse import SparseFactor, named_preconditioner, sparse_rungs
 from .user import UserPreconditioner
 
+_kept: ContextVar[dict[int, Ladder] | None] = ContextVar("sn_sparse_ladders", default=None)
+
+
+@contextmanager
+def keeping_preconditioners() -> Iterator[None]:
+    """Let each run inherit the last one's preconditioner, for a series of nearby problems."""
+    token = _kept.set({})
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
 
 def smooth_solver(model: Model, solver: str = "auto", preconditioner: Any = "auto") -> StepSolver:
     """`solver` is "auto", "cholesky" or "cg". The result serves later models of the same order."""
     if solver == "cholesky":
         return ConjugateGradients(Ladder([_factor(model)], reuse=False))
     if isinstance(preconditioner, str) and preconditioner == "auto":
-        return ConjugateGradients(_ladder(model, factors=solver == "auto"))
+        ladder, kept = _ladder(model, factors=solver == "auto"), _kept.get()
+        return ConjugateGradients(ladder if kept is None else kept.setdefault(model.x.size, ladder))
     return ConjugateGradients(Contest([_chosen(preconditioner, model)]), shortcut=False)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,8 +16,10 @@ from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_limit
 from .._newton.result import Outcome, Status
 from .._newton.solve import solve
-from ..objectives import Logistic, Multinomial
+from .._steps.smooth import keeping_preconditioners
+from ..objectives import Multinomial
 from ..penalties import BoundedL1
+from ._binary import BinaryModel
 from ._extrapolation import extrapolate
 from ._settings import Settings
 
@@ -24,6 +27,10 @@ from ._settings import Settings
 _DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15
 # Up to this many entries times classes, a further Newton step costs next to nothing.
 _SMALL = 30_000
+# Next to the solution, Newton's model deserves an accurate first solve and hardly any lambda.
+_NEAR_SOLVE, _NEAR_H = 0.01, 1e-5
+# A path's next start counts as near while the last fit took at most this many iterations.
+_NEAR_ITERATIONS = 8
 _COMPLAINTS = {
     Status.MAX_ITER: "it reached max_iter. Raise max_iter, or tol.",
     Status.MAX_TIME: "it reached max_time. Raise max_time, or tol.",
@@ -78,23 +85,24 @@ class Problem:
             X, constant = 2 * X, constant and 2 * constant
             offset = None if offset is None else 2 * offset
             samples = replace(samples, weights=samples.weights / 2)
+        self._constant = constant
         if self._free_intercept and not sp.issparse(X):
             X, center = _centered(X, samples.weights, constant)
-            self._center, constant = center / (X[0, -1] / (settings.constant or 1)), None
+            self._center, constant = center / (2 if settings.scheme == "pair" else 1), None
         with thread_limit(settings.threads):
             self._design = as_design(X, "X", constant_column=constant)
         self._small = X.size * settings.rows <= _SMALL
         self._labels, self._weights, self._offset = samples.labels, samples.weights, offset
         self._settings = settings
 
-    def fit(self, C: float, l1_ratio: float, start: Array | None = None) -> Fit:
+    def fit(self, C: float, l1_ratio: float, start: Array | None = None, *, near: bool = False) -> Fit:
         """Fit from the `table` of an earlier fit, or from the classes' shares alone."""
         settings = self._settings
         unknowns = self._null_model() if start is None else self._unknowns(start)
         joint = settings.scheme != "ovr"
         parts = [slice(None)] if joint else [slice(k, k + 1) for k in range(settings.rows)]
         with thread_limit(settings.threads):
-            outcomes = [self._solve(C, l1_ratio, part, unknowns[:, part]) for part in parts]
+            outcomes = [self._solve(C, l1_ratio, part, unknowns[:, part], near) for part in parts]
         unknowns = np.hstack([outcome.x.reshape(len(unknowns), -1) for outcome in outcomes])
         failures = [outcome for outcome in outcomes if not outcome.success]
         return Fit(
@@ -106,15 +114,21 @@ class Problem:
     def path(self, Cs: Vector, l1_ratio: float) -> list[Fit]:
         """Fit from the strongest penalty to the weakest, each fit from those before it."""
         fits: dict[float, Fit] = {}
-        for C in np.unique(Cs).tolist():
-            tables = {earlier: fit.table for earlier, fit in fits.items()}
-            fits[C] = self.fit(C, l1_ratio, extrapolate(tables, C, kinked=l1_ratio > 0))
+        kinked, near = l1_ratio > 0 or self._settings.bounds is not None, False
+        alike = not kinked and self._settings.scheme != "ovr"
+        with keeping_preconditioners() if alike else nullcontext():
+            for C in np.unique(Cs).tolist():
+                tables = {earlier: fit.table for earlier, fit in fits.items()}
+                fits[C] = self.fit(C, l1_ratio, extrapolate(tables, C, kinked=kinked), near=near)
+                near = max(fits[C].n_iter) <= _NEAR_ITERATIONS
         return [fits[C] for C in Cs.tolist()]
 
-    def _solve(self, C: float, l1_ratio: float, part: slice, start: Array) -> Outcome:
+    def _solve(self, C: float, l1_ratio: float, part: slice, start: Array, near: bool) -> Outcome:
         settings = self._settings
         factors = settings.factors * (math.inf > C)
         objective = self._objective(C if math.inf > C else 1.0, (1 - l1_ratio) * factors, part)
+        if near:
+            objective._loosest_solve = _NEAR_SOLVE
         psi, l1 = None, l1_ratio * factors
         if l1.any() or settings.bounds is not None:
             ends = [end[:, part].ravel() for end in settings.bounds or ()]
@@ -122,7 +136,7 @@ class Problem:
 
         def run(x: Vector, **options: Any) -> Outcome:
             seconds = max(0.0, settings.deadline - time.monotonic())
-            return solve(objective, x, psi=psi, max_time=seconds, **options)
+            return solve(objective, x, psi=psi, max_time=seconds, h0=_NEAR_H if near else None, **options)
 
         outcome = run(
             start.ravel(), ftol=settings.ftol, max_iter=settings.max_iter, verbose=settings.verbose
@@ -139,7 +153,10 @@ class Problem:
         if self._settings.scheme == "multinomial":
             return Multinomial(self._design, self._labels, n_classes=self._settings.rows, **shared)
         positive = 1 if part.start is None else part.start
-        return Logistic(self._design, self._labels == positive, **shared)
+        model = BinaryModel(self._design, self._labels == positive, **shared)
+        if self._free_intercept and np.count_nonzero(self._settings.factors == 0) == 1:
+            model.constant = self._constant
+        return model
 
     def _null_model(self) -> Array:
         settings = self._settings

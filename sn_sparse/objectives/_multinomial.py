@@ -50,6 +50,8 @@ class Multinomial(Objective):
         The s_i above, and a matrix with a row for each sample and a column for each class.
     """
 
+    _loosest_solve = 0.3
+
     def __init__(
         self,
         X: Any,
@@ -127,7 +129,7 @@ class MultinomialEvaluation(Evaluation):
 
     def __init__(self, objective: Multinomial, x: Vector, work: Work, margins: Array) -> None:
         super().__init__(objective, x, work)
-        self.margins, self.drift = margins, 0.0
+        self.margins, self.drift, self.loosest_solve = margins, 0.0, objective._loosest_solve
         #: The lagging probabilities at the previous iterate, and the share of them that lasts.
         self.past: tuple[Array, float] | None = None
         self.p, self.slopes = np.empty_like(margins), np.empty_like(margins)

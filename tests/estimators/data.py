@@ -1,0 +1,29 @@
+"""Small problems, and scikit-learn's fully converged answers to them."""
+
+import warnings
+
+import numpy as np
+from sklearn import linear_model
+
+
+def make_data(n_classes=3, height=120, width=6, seed=0):
+    generator = np.random.default_rng(seed)
+    X = generator.normal(0.5, 1, (height, width)) * (generator.random((height, width)) < 0.5)
+    scores = X @ generator.normal(size=(width, n_classes))
+    return X, (scores + 1.5 * generator.gumbel(size=scores.shape)).argmax(axis=1)
+
+
+def reference(X, y, sample_weight=None, *, l1_ratio=0.0, **params):
+    """It says `penalty=` where the installed version still has that."""
+    model = linear_model.LogisticRegression(tol=1e-12, max_iter=20_000, random_state=0)
+    model.set_params(solver="saga" if l1_ratio else "newton-cholesky", l1_ratio=l1_ratio)
+    if l1_ratio and "penalty" in model.get_params():
+        model.set_params(penalty="l1" if l1_ratio == 1 else "elasticnet")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return model.set_params(**params).fit(X, y, sample_weight=sample_weight)
+
+
+def assert_same_model(ours, theirs, atol=1e-6):
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=atol)
+    np.testing.assert_allclose(ours.intercept_, theirs.intercept_, atol=atol)
