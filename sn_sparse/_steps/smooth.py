@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from .._core.gram import GramHessian
+from .augmented import AugmentedFactor, CheaperFactor, has_sparse_rows
 from .cg import ConjugateGradients
 from .contest import Contest
 from .dense import DenseCholesky
@@ -42,8 +43,14 @@ def smooth_solver(model: Model, solver: str = "auto", preconditioner: Any = "aut
 
 def _ladder(model: Model, *, factors: bool) -> Ladder:
     hessian = model.hessian
-    if isinstance(hessian, GramHessian) and hessian.form != "sparse":
-        return Ladder(gram_rungs(hessian, factors=factors))
+    # Where rows come and go, a sparse Gram matrix would need a new analysis at every step.
+    if isinstance(hessian, GramHessian) and not (
+        hessian.form == "sparse" and hessian.weights.all()
+    ):
+        rungs = gram_rungs(hessian, factors=factors)
+        if factors and has_sparse_rows(hessian):
+            rungs[-1] = CheaperFactor(rungs[-1])
+        return Ladder(rungs)
     if hessian.form != "dense" and hessian.approximation() is not None:
         return Contest(sparse_rungs(factors=factors))
     own = hessian.preconditioners() or [Jacobi()]
@@ -55,6 +62,7 @@ def _factor(model: Model) -> Preconditioner:
     if hessian.form == "sparse":
         return SparseFactor()
     factors = [RowSpaceCholesky(), *([DenseCholesky()] if hessian.form else [])]
+    factors += [AugmentedFactor()] if has_sparse_rows(hessian) else []
     cheapest = min(factors, key=lambda factor: factor.build_cost(model))
     if cheapest.build_cost(model) == math.inf:
         raise ValueError(

@@ -1,0 +1,94 @@
+"""A sparse factor for the Hessian of a linear model, which is never formed."""
+
+import math
+
+import numpy as np
+
+from .._core.design import StoredDesign
+from .._core.gram import GramHessian
+from .._linalg.augmented import AugmentedSystem
+from .model import Model
+from .preconditioner import Inverse, Preconditioner
+
+# The share of the diagonal that is added, for the factor to keep a few digits. CG finds the rest.
+_LEAST_SHIFT = 1e-13
+# An order is worth finding if it costs no more than this many dense factors.
+_BUILDS_AHEAD = 10
+
+
+def has_sparse_rows(hessian: object) -> bool:
+    design = hessian.design if isinstance(hessian, GramHessian) else None
+    return isinstance(design, StoredDesign) and design.columns is not None
+
+
+class AugmentedFactor(Preconditioner):
+    """For Hessians that pass `has_sparse_rows`. The order is kept while the design is the same."""
+
+    name = "augmented"
+
+    def __init__(self) -> None:
+        self._ordered: tuple[StoredDesign, AugmentedSystem] | None = None
+
+    def least_cost(self, model: Model) -> float:
+        design = _parts(model)[1]
+        if self._ordered is not None and self._ordered[0] is design:
+            return self.build_cost(model)
+        # The price of the order, which is highest where the factor would fill in and go unused.
+        return design.entries * (100 + 10 * math.sqrt(min(design.shape))) + 20.0 * sum(design.shape)
+
+    def build_cost(self, model: Model) -> float:
+        design = _parts(model)[1]
+        system = self._system(design)
+        linear = 8 * (system.fill + design.entries) + 30 * sum(design.shape)
+        return system.flops / 5 + linear + 5e4 if system.fits else math.inf
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        hessian, design = _parts(model)
+        system = self._system(design)
+        rest = hessian.ridge + lam * model.metric.diagonal
+        rest = np.maximum(rest, _LEAST_SHIFT * hessian.diagonal())
+        model.work.factorizations += 1
+        inverse = system.factor(hessian.weights, rest, model.work.check_time)
+        self.apply_cost = 2.0 * system.fill + 8 * sum(design.shape)
+        return inverse
+
+    def _system(self, design: StoredDesign) -> AugmentedSystem:
+        if self._ordered is None or self._ordered[0] is not design:
+            self._ordered = (design, AugmentedSystem(design.matrix()))
+        return self._ordered[1]
+
+
+class CheaperFactor(Preconditioner):
+    """A dense factor or the sparse one, whichever costs less at each build."""
+
+    def __init__(self, dense: Preconditioner) -> None:
+        self._dense, self._sparse = dense, AugmentedFactor()
+        self._built = dense
+        self.name = dense.name
+
+    def least_cost(self, model: Model) -> float:
+        return min(self._dense.least_cost(model), self._sparse.least_cost(model))
+
+    def build_cost(self, model: Model) -> float:
+        return self._choice(model).build_cost(model)
+
+    def build(self, model: Model, lam: float) -> Inverse:
+        self._built = self._choice(model)
+        inverse = self._built.build(model, lam)
+        self.name, self.apply_cost = self._built.name, self._built.apply_cost
+        return inverse
+
+    def is_exact(self, model: Model) -> bool:
+        return self._built.is_exact(model)
+
+    def _choice(self, model: Model) -> Preconditioner:
+        dense = self._dense.build_cost(model)
+        if self._sparse.least_cost(model) > _BUILDS_AHEAD * dense:
+            return self._dense
+        return self._sparse if self._sparse.build_cost(model) < dense else self._dense
+
+
+def _parts(model: Model) -> tuple[GramHessian, StoredDesign]:
+    hessian = model.hessian
+    assert isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign)
+    return hessian, hessian.design
