@@ -44,9 +44,10 @@ class Move:
     origin: Point
     point: Point
     lam: float
-    #: "regularized" is the paper's step, "searched" comes from a line search, and "untested"
-    #: failed the paper's test but meets the tolerance.
-    kind: Literal["regularized", "searched", "untested"]
+    #: "regularized" is the paper's step, "searched" comes from a line search, "anchored" does
+    #: too and has made the progress that the paper's proofs need, and "untested" failed the
+    #: paper's test but meets the tolerance.
+    kind: Literal["regularized", "searched", "anchored", "untested"]
     #: The F'(x) that the step came with; `point` may hold a smaller one.
     subgradient: Vector
     trials: int = 1

@@ -2,11 +2,12 @@
 
 A searched step has a small lambda and a line search. The watchdog keeps an anchor, and the anchors
 make the progress that the paper's proofs need. A searched point becomes the anchor when it does;
-after `PATIENCE` that do not, a step of Algorithm 2 moves the anchor instead. The searched point is
-kept if it is the lower of the two, so the safeguard costs a little time and never any progress.
+after a bounded number that do not, a step of Algorithm 2 moves the anchor instead. The searched
+point is kept if it is the lower of the two, so the safeguard costs some time and never progress.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 from .._kernels.vectors import dot
@@ -18,28 +19,35 @@ from .point import Move, Point
 from .regularization import Adaptive, natural_lam
 from .run import Run
 
-PATIENCE = 20
+# Searched steps allowed between anchors. It doubles while they keep beating the safeguard.
+PATIENCE, MOST_PATIENCE = 20, 80
 # The first lambda, as a share of the curvature along the gradient.
 _FIRST_SHARE = 1e-3
+# Below this share of the curvature along a step, lambda has no say in it.
+_NEGLIGIBLE_SHARE = 1e-3
+_GOOD_LENGTH = 0.3
 
 
 def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move]:
-    searcher = _Searcher(run, rule, point)
+    searcher, patience = _Searcher(run, rule, point), PATIENCE
     anchor, misses, decrease = point, 0, 0.0
     while True:
-        if misses < PATIENCE:
+        if misses < patience:
             move = searcher.move(point)
             point, misses, decrease = move.point, misses + 1, decrease + _decrease(move)
-            yield move
             growth = point.grad_norm / anchor.grad_norm
-            if growth <= 4 and 4 * decrease * rule.lam(anchor.grad_norm) >= point.grad_norm**2:
+            needed = point.grad_norm * (point.grad_norm / (4 * rule.lam(anchor.grad_norm)))
+            if growth <= 4 and decrease >= needed:
                 rule.h /= max(1.0, growth)
                 anchor, misses, decrease = point, 0, 0.0
+                move = replace(move, kind="anchored")
+            yield move
         else:
             move = regularized_move(run, rule, anchor)
             anchor, misses, decrease = move.point, 0, decrease - _decrease(move)
+            patience = min(2 * patience, MOST_PATIENCE)
             if decrease <= 0 or run.stopping.is_met(anchor):
-                point, decrease = anchor, 0.0
+                point, decrease, patience = anchor, 0.0, PATIENCE
                 yield move
 
 
@@ -70,23 +78,29 @@ class _Searcher:
             step = run.step(lam)
             if step is not None and (found := self._search(point, step)) is not None:
                 length, landed = found
-                self._adapt(length)
+                self._adapt(lam, step, length)
                 settled = run.settle(landed)
                 return Move(point, settled, lam, "searched", landed.subgradient, trials, length)
             self._h = lam / power * 4.0 ** min(trials, 5)
         raise AssertionError("the run ends once steps are lost in rounding")
 
-    def _adapt(self, length: float) -> None:
-        if length >= 0.3:
-            self._h /= 10 * max(1.0, length)
-        else:
-            self._h *= 2 * (1 if length > 1e-3 else 1e-3 / length)
+    def _adapt(self, lam: float, step: Step, length: float) -> None:
+        """Fall fast and rise slowly: on a piecewise objective most steps are cut short by a new
+        piece, whatever lambda is, and a large one lets go of the pieces already found."""
+        model = self._run.model
+        if length >= _GOOD_LENGTH:
+            curvature = -dot(model.gradient, step.direction) - step.psi_slope
+            # A lambda that sank further would take many short steps to come back.
+            if lam * model.metric.norm(step.direction) ** 2 > _NEGLIGIBLE_SHARE * curvature:
+                self._h /= 10 * max(1.0, length)
+        else:  # with a psi, only full steps land on its zeros and bounds
+            self._h *= 2 if model.psi is None else max(2.0, 2e-3 / length)
 
     def _search(self, point: Point, step: Step) -> tuple[float, Point] | None:
         run, direction = self._run, step.direction
         psi_slope = None
         if run.problem.psi is not None and step.psi_subgradient is not None:
-            psi_slope = dot(step.psi_subgradient, direction)
+            psi_slope = step.psi_slope
         slope = dot(point.smooth.gradient, direction) + (psi_slope or 0.0)
         if not slope < 0:
             return None
