@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from . import gallery, objectives, penalties
     from ._core.derivative_check import check_derivatives
     from ._core.functions import Oracle
+    from ._feasibility.certificate import check_certificate
+    from ._feasibility.find import find_feasible
     from ._io.libsvm import read_libsvm
     from ._newton.minimize import minimize
     from ._newton.result import Status
@@ -18,7 +20,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "Oracle": "._core.functions",
     "Status": "._newton.result",
+    "check_certificate": "._feasibility.certificate",
     "check_derivatives": "._core.derivative_check",
+    "find_feasible": "._feasibility.find",
     "minimize": "._newton.minimize",
     "read_libsvm": "._io.libsvm",
     "scipy_method": "._scipy_method",
@@ -29,7 +33,9 @@ __all__ = [
     "Oracle",
     "Status",
     "__version__",
+    "check_certificate",
     "check_derivatives",
+    "find_feasible",
     "gallery",
     "minimize",
     "objectives",

@@ -11,6 +11,7 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     NOT_CONVERGED = 3
     OUT_OF_MEMORY = 4
+    INFEASIBLE = 5
     INTERRUPTED = 130
     CLOSED_PIPE = 141
 

@@ -5,12 +5,12 @@ import sys
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import info, predict, train
+from . import feasible, info, predict, train
 from .arguments import Parser
 from .console import Console
 from .exits import Exit, explain
 
-_COMMANDS = (train, predict, info)
+_COMMANDS = (train, predict, feasible, info)
 
 _EPILOG = """\
 examples:
@@ -19,7 +19,8 @@ examples:
   sn-sparse train --help
 
 exit status:
-  0 done, 2 bad usage or input, 3 not converged, 4 out of memory, 130 interrupted
+  0 done, 2 bad usage or input, 3 not converged, 4 out of memory, 5 infeasible,
+  130 interrupted
 """
 
 

@@ -1,0 +1,97 @@
+"""From the multipliers at a nearly least-violating point to a certificate.
+
+The slopes y of the rows and z of the bounds satisfy `A^T y + z = 0` only at an exact minimizer.
+Each sweep makes the smallest relative change that would cancel what is left, and drops the
+multipliers that this all but wipes out: they belong to rows that have no part in the conflict.
+"""
+
+import numpy as np
+
+from .._core.metric import DiagonalMetric
+from .._core.work import NotFinite, Work
+from .._kernels.jit import Vector
+from .._steps.model import Model, StepSolver
+from .._steps.smooth import smooth_solver
+from .certificate import RESIDUAL_OVER_GAP, CertificateCheck, check
+from .scaling import column_squares, with_values
+from .system import Intervals, System
+from .violation import RowHessian, ViolationEvaluation
+
+_SWEEPS, _SWEEPS_WITHOUT_GAP = 10, 2
+_WIPED_OUT = 1e-3
+_LAMBDA, _ACCURACY = 1e-14, 1e-5
+_FAR = 1e150  # stands for an infinite bound where it may be multiplied by 0
+
+
+class Polisher:
+    def __init__(self, system: System, work: Work) -> None:
+        self._system, self._work = system, work
+        self._solver: StepSolver | None = None
+
+    def certificate(self, point: ViolationEvaluation) -> Vector | None:
+        """A checked certificate whose largest magnitude is 1, if one is near."""
+        system, without_gap = self._system, 0
+        y, z = point.rows.slopes, point.bounds[1]
+        for _ in range(_SWEEPS):
+            if not 0 < (size := system.largest(np.abs(y).max(initial=0.0))) < np.inf:
+                break
+            y, z = y / size, z / size
+            if _is_convincing(found := check(system, y)):
+                return y
+            combined = system.design.transposed_times(y)
+            if found.gap > 0:  # it has paid for whatever the finite bounds absorb
+                z = np.where(np.isfinite(system.bounds.ends_met_by(-combined)), -combined, z)
+            elif (without_gap := without_gap + 1) > _SWEEPS_WITHOUT_GAP:
+                break
+            try:
+                step = self._cancelling_step(y, z, combined + z)
+            except (np.linalg.LinAlgError, NotFinite):
+                break
+            y = _changed(y, system.design.times(step), system.rows)
+            z = _changed(z, step, system.bounds)
+        return None
+
+    def _cancelling_step(self, y: Vector, z: Vector, left: Vector) -> Vector:
+        """The s for which `y + y^2 A s` and `z + z^2 s` leave nothing."""
+        diagonal = column_squares(self._system, y * y) + z * z
+        metric = DiagonalMetric(np.where(diagonal > 1e-290, diagonal, 1.0))
+        if not 0 < (norm := metric.dual_norm(left)) < np.inf:
+            raise NotFinite
+        hessian, start = RowHessian(self._system.design, y * y, z * z), np.zeros(z.size)
+        model = Model(start, left, hessian, metric, None, left, norm, self._work, forcing=_ACCURACY)
+        self._solver = self._solver or smooth_solver(model)
+        self._solver.prepare(model)
+        try:
+            return self._solver.solve(_LAMBDA).direction
+        except np.linalg.LinAlgError:  # a dense factor of a singular matrix
+            return self._solver.solve(1e3 * _LAMBDA).direction
+
+
+def single_row_certificate(system: System) -> Vector | None:
+    """The certificate of a row that the bounds alone put out of reach, if there is one.
+
+    Least squares can bury so small a conflict among many that cancel less well.
+    """
+    if (stored := system.stored) is None:
+        return None
+    values = np.ones(stored.entries) if stored.values is None else stored.values
+    positive, negative = (with_values(stored, part(values, 0)) for part in (np.maximum, np.minimum))
+    low, high = (np.clip(end, -_FAR, _FAR) for end in system.bounds)
+    above = positive.times(low) + negative.times(high) - system.rows.upper
+    below = system.rows.lower - positive.times(high) - negative.times(low)
+    excess = np.fmax(np.fmax(above, below), 0.0)
+    most = system.largest(excess.max(initial=0.0))
+    y = np.where(excess < most, 0.0, np.where(above > below, 1.0, -1.0))
+    return y if most > 0 and _is_convincing(check(system, y)) else None
+
+
+def _is_convincing(found: CertificateCheck) -> bool:
+    """Half the allowance is left for a checker that rounds otherwise."""
+    return found.valid and found.residual <= RESIDUAL_OVER_GAP / 2 * found.gap
+
+
+def _changed(multipliers: Vector, change: Vector, intervals: Intervals) -> Vector:
+    """Only an equality's multiplier may change its sign."""
+    factors = 1 + multipliers * change
+    kept = np.where(intervals.lower == intervals.upper, np.abs(factors), factors) > _WIPED_OUT
+    return np.where(kept, multipliers * factors, 0.0)
