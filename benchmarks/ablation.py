@@ -1,0 +1,65 @@
+"""What each device earns: the time with it switched off, over the time with the defaults.
+
+python -m benchmarks.ablation
+"""
+
+from contextlib import nullcontext
+from functools import partialmethod
+from unittest.mock import patch
+
+import numpy as np
+
+import sn_sparse as sn
+from benchmarks.common import best_time, speed_suite, table
+from sn_sparse._core.gram import GramHessian
+from sn_sparse._steps.cg import ConjugateGradients
+from sn_sparse._steps.preconditioner import Jacobi
+from sn_sparse.objectives._linear import LinearEvaluation
+
+LIMIT = 5.0
+UNSEARCHED = {"line_search": False}
+COLD = partialmethod(ConjugateGradients.__init__, warm_start=False)
+WITHOUT = {
+    "line search": (UNSEARCHED, nullcontext()),
+    "line search and warm start": (UNSEARCHED, patch.object(ConjugateGradients, "__init__", COLD)),
+    "line search and inexact rule": (UNSEARCHED, patch("sn_sparse._newton.run.KAPPA", 0.0)),
+    "the columns' metric": ({}, patch.object(LinearEvaluation, "metric", lambda self: None)),
+    "dense factors": ({"solver": "cg"}, nullcontext()),
+    "half-Jacobi scaling": ({}, patch("sn_sparse._steps.gram.HalfJacobi", Jacobi)),
+    "row sampling": ({}, patch.object(GramHessian, "coarse", lambda self, error: self)),
+    "column merging": ({}, patch.object(LinearEvaluation, "reduced", lambda self: None)),
+    "threads": ({"threads": 1}, nullcontext()),
+}
+
+
+def seconds(case, settings):
+    X, y = case.load()
+
+    def fit():
+        return sn.minimize(sn.objectives.Logistic(X, y, C=case.C), max_time=LIMIT, **settings)
+
+    elapsed, result = best_time(fit, 1)
+    if elapsed < LIMIT / 2:
+        elapsed, result = best_time(fit, 3 if elapsed < 0.5 else 1)
+    return elapsed if result.success else np.inf
+
+
+def main():
+    cases = speed_suite("l2")
+    for case in cases:
+        seconds(case, {})  # compiles
+    usual = [seconds(case, {}) for case in cases]
+    rows = [["nothing, in seconds", *(f"{time:.2g}" for time in usual)]]
+    for device, (settings, switch) in WITHOUT.items():
+        with switch:
+            times = [seconds(case, settings) for case in cases]
+        cells = [
+            f"{time / base:.1f}x" if np.isfinite(time) else f"> {LIMIT / base:.0f}x"
+            for time, base in zip(times, usual, strict=True)
+        ]
+        rows.append([device, *cells])
+    print(table(["Without", *cases], rows))
+
+
+if __name__ == "__main__":
+    main()
