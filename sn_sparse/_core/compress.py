@@ -5,6 +5,7 @@ touches move as one. What remains is ordered by frequency, so that the busy weig
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -89,4 +90,4 @@ def _column_counts(design: StoredDesign) -> Array:
         add_column_counts(starts, design.columns, out)
         return out
 
-    return np.sum(design.over_rows(count, overhead=design.shape[1]), axis=0, dtype=np.uint32)
+    return reduce(np.add, design.over_rows(count, overhead=design.shape[1]))

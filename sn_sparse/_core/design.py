@@ -64,7 +64,7 @@ class Design(ABC):
         return sizes[:, 1] / np.maximum(sizes[:, 0], 1.0)
 
     def column_units(self, floor: float | Vector = 0.0) -> Vector | None:
-        """A metric: the mean squares above a floor, with 1 in place of any that are out of range."""
+        """A metric: the mean squares plus a floor, with 1 for any that are out of range."""
         if self.mean_squares is None:
             return None
         units = self.mean_squares + floor

@@ -69,7 +69,7 @@ class UserPreconditioner(Preconditioner):
 
     def __init__(self, given: Any) -> None:
         self._builds = callable(getattr(given, "build", None))
-        self._given = given if self._builds else _as_function(given)
+        self._given: Any = given if self._builds else _as_function(given)
 
     def build_cost(self, model: Model) -> float:
         return 30 * model.iteration_cost if self._builds else 0.0

@@ -16,7 +16,7 @@ from .._core.gram import GramHessian
 from .._core.objective import Evaluation, Line, Objective, Reduction
 from .._core.penalty import Penalty
 from .._core.work import Work
-from .._kernels.jit import Vector
+from .._kernels.jit import Array, Vector
 from .._kernels.vectors import add_product, dot, weighted_dot
 from ._loss import Loss
 
@@ -146,27 +146,21 @@ class LinearEvaluation(Evaluation):
         if (compression := compressed(model._design)) is None:
             return None
         design, kept = compression.design, compression.kept
-        others = (
-            model._ridge
-            if model._least_ridge == model._most_ridge
-            else np.delete(model._ridge, kept)
-        )
-        if others.size == 0 or others.min() != others.max():
-            return None
+        others = model._ridge
+        if model._least_ridge < model._most_ridge:
+            others = np.delete(others, kept)
+            if others.size == 0 or others.min() < others.max():
+                return None
         ridge = np.append(model._ridge[kept], np.full(design.shape[0], others[0]))
         narrow = LinearModel(design, model._loss, ridge, model._offset)
-        sources, coefficients, z = (
-            compression.sources,
-            compression.coefficients,
-            np.zeros(narrow.dim),
-        )
+        sources, coefficients = compression.sources, compression.coefficients
+        z: Array = np.zeros(narrow.dim)
         if x.any():
             z = np.bincount(sources, coefficients * x, minlength=narrow.dim)
             if not np.allclose(coefficients * z[sources], x, rtol=1e-12, atol=0):
                 return None
-        start = LinearEvaluation(
-            narrow, z, self.work, self.margins, (self.own_loss, self.slopes, self.curvatures)
-        )
+        losses = (self.own_loss, self.slopes, self.curvatures)
+        start = LinearEvaluation(narrow, z, self.work, self.margins, losses)
         return Reduction(start, sources, coefficients)
 
 
