@@ -18,17 +18,18 @@ from .model import Model
 from .preconditioner import Inverse, Jacobi, Preconditioner
 
 # The least shift, as a share of each diagonal entry. With less, rounding would decide whether a
-# singular Hessian can be factored.
-_LEAST_SHIFT = 1e-14
+# singular Hessian can be factored, and the gradient's rounding error would push x along its null
+# space. An approximate inverse can afford more than an exact one.
+_LEAST_SHIFT = {"cholesky": 1e-14, "amg": 1e-10, "ic": 1e-8}
 
 
-def _system(model: Model, lam: float) -> tuple[sp.csr_matrix, Vector]:
+def _system(model: Model, lam: float, name: str) -> tuple[sp.csr_matrix, Vector]:
     """`hessian + lam B`, as a matrix and a shift. An operator B is stood in for by its diagonal."""
     matrix, metric = model.hessian.approximation(), model.metric
     if matrix is None:
         matrix = sp.csr_matrix(model.hessian.matrix())
     diagonal = model.hessian.diagonal()
-    least = _LEAST_SHIFT * (matrix.diagonal() if diagonal is None else diagonal)
+    least = _LEAST_SHIFT[name] * (matrix.diagonal() if diagonal is None else diagonal)
     if metric.matrix is None:
         return matrix, np.maximum(lam * metric.diagonal, least)
     return matrix + lam * sp.csr_matrix(metric.matrix), least
@@ -54,7 +55,7 @@ class IncompleteFactor(Preconditioner):
         return 20 * _size(model) + 2 * self._incomplete.flops + 2e5
 
     def build(self, model: Model, lam: float) -> Inverse:
-        inverse = self._incomplete.factor(*_system(model, lam))
+        inverse = self._incomplete.factor(*_system(model, lam, self.name))
         self.apply_cost = 2.5 * self._incomplete.fill + 5e3
         return inverse
 
@@ -67,14 +68,14 @@ class AlgebraicMultigrid(Preconditioner):
         return 90 * _size(model) * (1 if modes is None else modes.shape[1]) + 2.5e6
 
     def build(self, model: Model, lam: float) -> Inverse:
-        cycle = Multigrid(*_system(model, lam), model.hessian.near_null_space)
+        cycle = Multigrid(*_system(model, lam, self.name), model.hessian.near_null_space)
         self._latest = weakref.ref(cycle)  # the ladder decides when its memory is freed
         self.apply_cost = 1.3 * cycle.cycle_work + 4e4
         return cycle
 
     def refresh(self, model: Model, lam: float) -> float:
         if (cycle := self._latest()) is not None and _size(model) < math.inf:
-            cycle.refresh(*_system(model, lam))
+            cycle.refresh(*_system(model, lam, self.name))
             return 10 * _size(model)
         return 0.0
 
@@ -108,14 +109,14 @@ class SparseFactor(Preconditioner):
         cholesky = self._analysis(model)
         model.work.factorizations += 1
         try:
-            inverse = cholesky.factor(*_system(model, lam))
+            inverse = cholesky.factor(*_system(model, lam, self.name))
         except MemoryError as error:
             raise MemoryError(f"{error}; solver='auto' or 'cg' needs far less") from None
         self.apply_cost = 2.0 * cholesky.fill + 10 * model.hessian.dim
         return inverse
 
     def _analysis(self, model: Model) -> SparseCholesky:
-        self._cholesky = self._cholesky or SparseCholesky(_system(model, 1.0)[0])
+        self._cholesky = self._cholesky or SparseCholesky(_system(model, 1.0, self.name)[0])
         return self._cholesky
 
 
