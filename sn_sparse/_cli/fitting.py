@@ -20,8 +20,8 @@ from .._newton.options import DEFAULT_MAX_ITER
 from .._newton.result import Outcome, Record, Status
 from .._newton.solve import solve
 from .._newton.stopping import DEFAULT_GAP
-from ..distributed._linear import ShardedDesign, ShardedModel
 from ..distributed._read import Shard
+from ..distributed._sharded import ShardedDesign, ShardedModel
 from ..distributed._team import Team
 from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
 from ..penalties import L1
@@ -95,9 +95,7 @@ class Fitter:
         """The largest squared norm of a row."""
         own = self._own_design
         assert isinstance(own, StoredDesign)
-        squares = own.values if own.values is None else np.square(own.values)
-        sums = StoredDesign(own.starts, own.columns, squares, self.dim).times(np.ones(self.dim))
-        return self.team.largest(sums.max(initial=0.0))[0]
+        return self.team.largest(own.row_squares.max(initial=0.0))[0]
 
     def _targets_and_weights(self, column: int, setting: Setting) -> tuple[Vector, Vector]:
         """With many classes, the rest have the plain C whatever their own weights are."""

@@ -51,6 +51,13 @@ class RankSumHessian(Hessian):
     def matrix(self) -> Array:
         return self._matrix if self.form else super().matrix()
 
+    def coarse(self, error: float) -> Hessian:
+        """A share measures its error against itself, which is only a part of the whole."""
+        return self._with_share(self._own.coarse(error * self._team.size))
+
+    def _with_share(self, own: Hessian) -> Hessian:
+        return RankSumHessian(own, self._team)
+
     def restrict(self, chosen: Array) -> Hessian:
         return RankSumHessian(self._own.restrict(chosen), self._team)
 

@@ -1,0 +1,126 @@
+"""A linear model of which each rank holds some rows."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.design import Design
+from .._core.gram import GramHessian
+from .._core.hessian import Hessian
+from .._core.objective import Evaluation, Line, Objective
+from .._core.penalty import Penalty
+from .._core.work import Work
+from .._kernels.jit import Array, Vector
+from .._steps.gram import HalfJacobi
+from .._steps.model import Model
+from .._steps.preconditioner import Inverse, divide_by
+from ._clock import OnTeamClock
+from ._hessian import RankSumHessian
+from ._team import Team
+
+
+class ShardedDesign(Design):
+    """Vectors over rows stay with their rank. Every sum over rows is one all-reduce."""
+
+    def __init__(self, own: Design, team: Team) -> None:
+        self.own, self.team = own, team
+        self.shape, [self.pass_cost] = own.shape, team.largest(own.pass_cost)
+        self.all_rows = int(team.total(own.shape[0]))
+
+    def times(self, v: Vector) -> Vector:
+        return self.own.times(v)
+
+    def transposed_times(self, u: Vector) -> Vector:
+        return self.team.add_up(self.shape[1:], lambda: self.own.transposed_times(u))
+
+    @cached_property
+    def column_sizes(self) -> Array:
+        return self.team.add_up((self.shape[1], 2), lambda: self.own.column_sizes)
+
+    def total(self, sums: Array) -> Array:
+        return self.team.total(sums)
+
+
+class ShardedModel(OnTeamClock):
+    """A linear model on a `ShardedDesign`, whose Hessian hides this rank's rows.
+
+    A step solver that saw them would choose its method by their number, and so by the rank.
+    """
+
+    def _evaluate(self, x: Vector, work: Work) -> Evaluation:
+        self._team.share_clock(work)
+        return _ShardedEvaluation(self, work, self._objective._evaluate(x, Work()))
+
+
+class _ShardedEvaluation(Evaluation):
+    def __init__(self, objective: Objective, work: Work, whole: Evaluation) -> None:
+        super().__init__(objective, whole.x, work)
+        self.whole, self.loosest_solve = whole, whole.loosest_solve
+
+    def _value(self) -> float:
+        return self.whole.value
+
+    def _gradient(self) -> Vector:
+        return self.whole.gradient
+
+    def _hessian(self) -> Hessian:
+        whole = self.whole.hessian()
+        assert isinstance(whole, GramHessian) and isinstance(whole.design, ShardedDesign)
+        design = whole.design
+        own = GramHessian(design.own, whole.weights, whole.ridge / design.team.size)
+        return _ShardedHessian(own, design, whole)
+
+    def line(self, direction: Vector, end: Vector | None = None) -> Line:
+        return _ShardedLine(self, direction, end)
+
+    def metric(self) -> Any:
+        return self.whole.metric()
+
+    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
+        return self.whole.gap(psi, subgradient)
+
+    def why_no_minimizer(self) -> str | None:
+        return self.whole.why_no_minimizer()
+
+
+class _ShardedLine(Line):
+    def __init__(self, origin: _ShardedEvaluation, direction: Vector, end: Vector | None) -> None:
+        super().__init__(origin, direction, end)
+        self._whole = origin.whole.line(direction, end)
+        self.tolerance = self._whole.tolerance
+
+    def probe(self, t: float) -> tuple[float, float, float]:
+        return self._whole.probe(t)
+
+    def _evaluate(self, t: float) -> Evaluation:
+        return _ShardedEvaluation(self.origin.objective, self.origin.work, self._whole.at(t))
+
+
+class _ShardedHessian(RankSumHessian):
+    def __init__(self, own: Hessian, design: ShardedDesign, whole: GramHessian) -> None:
+        super().__init__(own, design.team)
+        self._design, self._whole = design, whole
+
+    def _with_share(self, own: Hessian) -> Hessian:
+        return _ShardedHessian(own, self._design, self._whole)
+
+    def preconditioners(self) -> list[Any]:
+        wide = self._design.all_rows < 4 * self.dim and self._whole.ridge.any()
+        return [_ShardedHalfJacobi()] if wide else []
+
+    def one_row_diagonal(self) -> Vector:
+        """The diagonal that one typical row would give."""
+        design, whole = self._design, self._whole
+        mean_weight = design.total(whole.weights.sum()) / design.all_rows
+        return whole.ridge + mean_weight * design.mean_squares
+
+
+class _ShardedHalfJacobi(HalfJacobi):
+    def build(self, model: Model, lam: float) -> Inverse:
+        hessian, shift = model.hessian, lam * model.metric.diagonal
+        assert isinstance(hessian, _ShardedHessian)
+        diagonal, one_row = hessian.diagonal() + shift, hessian.one_row_diagonal() + shift
+        return divide_by(np.sqrt(diagonal) * np.sqrt(one_row))
