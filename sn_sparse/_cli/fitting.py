@@ -27,13 +27,17 @@ from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
 from ..penalties import L1
 from .console import Console
 
+Watcher = Callable[[Any], None]
+
 _L1_SOLVERS, _DUAL_SOLVERS = (5, 6), (1, 7, 12)
 _MESSAGES = {
     Status.MAX_ITER: "Stopped at the iteration limit; raise --max-iter.",
     Status.MAX_TIME: "Stopped at the time limit; raise --max-time.",
-    Status.STALLED: "Rounding error keeps the tolerance out of reach; give a larger -e.",
+    Status.STALLED: "Rounding error stops the fit; -e is too small, or C or the data too large.",
     Status.NOT_FINITE: "The numbers overflow; scale the data or C down.",
 }
+# A fit that gains less than this share over w = 0 is finished by a gradient test this tight.
+_FAINT_GAIN, _FAINT_TOLERANCE = 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class Fitter:
         column: int,
         setting: Setting,
         start: Vector | None = None,
-        on_step: Callable[[Any], None] | None = None,
+        on_step: Watcher | None = None,
     ) -> Vector:
         """One column of weights. The record of the solve is added to `fits`."""
         name = setting.title
@@ -134,11 +138,9 @@ class Fitter:
 
         objective = self._objective(column, setting)
         tolerance = self.options.tolerance
-        if tolerance is None:
-            outcome = self._solve(objective, start, callback=watch)
-        elif self.solver in _DUAL_SOLVERS:  # their -e measures a dual, which we do not have
-            ftol = min(DEFAULT_GAP, max(tolerance * tolerance, 1e-300))
-            outcome = self._solve(objective, start, callback=watch, ftol=ftol)
+        if tolerance is None or self.solver in _DUAL_SOLVERS:  # their -e is about a dual
+            ftol = tolerance and min(DEFAULT_GAP, max(tolerance * tolerance, 1e-300))
+            outcome = self._solve_to_gap(objective, start, ftol, watch)
         else:
             tolerance *= self._smaller_share(column, setting)
             outcome = self._solve_to_gradient(objective, start, tolerance, watch)
@@ -176,7 +178,21 @@ class Fitter:
             "max_iter": max_iter,
             "max_time": max(self._deadline - self.team.now(), 0.0),
         } | settings
-        return solve(objective, start, psi=psi, **settings)
+        try:
+            return solve(objective, start, psi=psi, **settings)
+        except OverflowError:
+            raise ValueError(_MESSAGES[Status.NOT_FINITE]) from None
+
+    def _solve_to_gap(
+        self, objective: Objective, start: Vector | None, ftol: float | None, watch: Watcher
+    ) -> Outcome:
+        """With a tiny C even w = 0 has nearly the least objective, but it predicts nothing."""
+        outcome = self._solve(objective, start, callback=watch, ftol=ftol)
+        at_zero = objective.value(np.zeros(self.dim))
+        if not outcome.success or outcome.fun < (1 - _FAINT_GAIN) * at_zero:
+            return outcome
+        finer = self._solve_to_gradient(objective, outcome.x, _FAINT_TOLERANCE, watch)
+        return finer if finer.success and finer.trace else outcome
 
     def _smaller_share(self, column: int, setting: Setting) -> float:
         if self.is_regression:
@@ -187,7 +203,7 @@ class Fitter:
         return max(min(positive, rows - positive), 1) / rows
 
     def _solve_to_gradient(
-        self, objective: Objective, start: Vector | None, share: float, watch: Callable[[Any], None]
+        self, objective: Objective, start: Vector | None, share: float, watch: Watcher
     ) -> Outcome:
         """Stop by LIBLINEAR's test, which has its own norms and always compares with w = 0."""
         zero = np.zeros(self.dim)

@@ -161,7 +161,7 @@ def _fit(fitter: Fitter, problem: dict[str, Any] | None) -> Array:
 
 
 def _summary(fit: Fit) -> str:
-    bound = "" if fit.gap is None else f" (error < {fit.gap:.1e})"
+    bound = "" if fit.gap is None else f" (error < {min(fit.gap, fit.objective):.1e})"
     facts = f"{len(fit.trace)} steps, {fit.nonzeros} nonzero weights"
     return _labelled(fit, f"Objective value = {fit.objective:.10g}{bound}, {facts}")
 

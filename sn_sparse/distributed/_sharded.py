@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -115,12 +115,12 @@ class _ShardedHessian(RankSumHessian):
         """The diagonal that one typical row would give."""
         design, whole = self._design, self._whole
         mean_weight = design.total(whole.weights.sum()) / design.all_rows
-        return whole.ridge + mean_weight * design.mean_squares
+        return whole.ridge + mean_weight * cast(Vector, design.mean_squares)
 
 
 class _ShardedHalfJacobi(HalfJacobi):
     def build(self, model: Model, lam: float) -> Inverse:
         hessian, shift = model.hessian, lam * model.metric.diagonal
         assert isinstance(hessian, _ShardedHessian)
-        diagonal, one_row = hessian.diagonal() + shift, hessian.one_row_diagonal() + shift
-        return divide_by(np.sqrt(diagonal) * np.sqrt(one_row))
+        diagonal = cast(Vector, hessian.diagonal())
+        return divide_by(np.sqrt(diagonal + shift) * np.sqrt(hessian.one_row_diagonal() + shift))

@@ -59,6 +59,13 @@ def test_no_convergence_is_loud_and_keeps_the_model(cli, limit, status):
     np.testing.assert_allclose(found, values(MULTICLASS, "model"), rtol=1e-12)
 
 
+@pytest.mark.parametrize("cost", [1e-9, 1e-30])
+def test_a_tiny_cost_still_gives_a_direction(cli, cost):
+    cli("train", "-c", cost, BINARY, "model")
+    X, y = read_libsvm(BINARY)
+    np.testing.assert_allclose(read_model("model").weights[:, 0], cost / 2 * X.T @ y, rtol=1e-4)
+
+
 def test_a_search_out_of_time_is_no_success(cli):
     assert "time limit" in cli("train", "-s", 11, "-C", "--max-time", 0, REGRESSION, code=3).err
 
