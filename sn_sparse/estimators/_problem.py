@@ -27,6 +27,8 @@ from ._settings import Settings
 _DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15
 # Up to this many entries times classes, a further Newton step costs next to nothing.
 _SMALL = 30_000
+# The reduction of the gradient that this step is solved for.
+_POLISH = 1e-6
 # Next to the solution, Newton's model deserves an accurate first solve and hardly any lambda.
 _NEAR_SOLVE, _NEAR_H = 0.01, 1e-5
 # A path's next start counts as near while the last fit took at most this many iterations.
@@ -95,7 +97,9 @@ class Problem:
         self._labels, self._weights, self._offset = samples.labels, samples.weights, offset
         self._settings = settings
 
-    def fit(self, C: float, l1_ratio: float, start: Array | None = None, *, near: bool = False) -> Fit:
+    def fit(
+        self, C: float, l1_ratio: float, start: Array | None = None, *, near: bool = False
+    ) -> Fit:
         """Fit from the `table` of an earlier fit, or from the classes' shares alone."""
         settings = self._settings
         unknowns = self._null_model() if start is None else self._unknowns(start)
@@ -136,14 +140,19 @@ class Problem:
 
         def run(x: Vector, **options: Any) -> Outcome:
             seconds = max(0.0, settings.deadline - time.monotonic())
-            return solve(objective, x, psi=psi, max_time=seconds, h0=_NEAR_H if near else None, **options)
+            return solve(objective, x, psi=psi, max_time=seconds, **options)
 
         outcome = run(
-            start.ravel(), ftol=settings.ftol, max_iter=settings.max_iter, verbose=settings.verbose
+            start.ravel(),
+            h0=_NEAR_H if near else None,
+            ftol=settings.ftol,
+            max_iter=settings.max_iter,
+            verbose=settings.verbose,
         )
         if self._small and outcome.success:
             # It doubles the digits, so that equivalent inputs agree nearly to rounding.
-            polished = run(outcome.x, rtol=1e-6, max_iter=1)
+            objective._loosest_solve = _POLISH
+            polished = run(outcome.x, h0=_NEAR_H, rtol=_POLISH, max_iter=1)
             return replace(outcome, x=polished.x)
         return outcome
 

@@ -38,7 +38,9 @@ def test_derivatives_against_their_formulas(count, form):
     block = matrix[np.ix_(chosen, chosen)]
     np.testing.assert_allclose(hessian.restrict(chosen) @ v[:4], block @ v[:4], atol=1e-10)
     value, slope, curvature = f._evaluate(x - v / 2, Work()).line(v).probe(0.5)
-    assert (value, slope, curvature) == pytest.approx((f.value(x), f.gradient(x) @ v, v @ matrix @ v))
+    assert (value, slope, curvature) == pytest.approx(
+        (f.value(x), f.gradient(x) @ v, v @ matrix @ v)
+    )
 
 
 def test_a_nearly_zero_loss_keeps_its_digits():
