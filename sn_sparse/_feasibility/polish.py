@@ -57,7 +57,8 @@ class Polisher:
         metric = DiagonalMetric(np.where(diagonal > 1e-290, diagonal, 1.0))
         if not 0 < (norm := metric.dual_norm(left)) < np.inf:
             raise NotFinite
-        hessian, start = RowHessian(self._system.design, y * y, z * z), np.zeros(z.size)
+        hessian = self._system.completed(RowHessian(self._system.design, y * y, z * z))
+        start = np.zeros(z.size)
         model = Model(start, left, hessian, metric, None, left, norm, self._work, forcing=_ACCURACY)
         self._solver = self._solver or smooth_solver(model)
         self._solver.prepare(model)

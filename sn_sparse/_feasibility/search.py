@@ -38,6 +38,7 @@ class Search:
 
     def __init__(self, system: System, x: Vector, settings: Settings, work: Work) -> None:
         self._system, self._settings, self._work = system, settings, work
+        system.share_clock(work)
         self._polisher, self._single_rows_tried = Polisher(system, work), False
         self.x, self.iterations = x, 0
         self.certificate: Vector | None = None

@@ -10,6 +10,9 @@ import numpy as np
 from .._core.checks import as_vector, real_array
 from .._core.design import Design, StoredDesign
 from .._core.design_input import as_design
+from .._core.gram import GramHessian
+from .._core.hessian import Hessian
+from .._core.work import Work
 from .._kernels.jit import Vector
 
 
@@ -42,7 +45,7 @@ class Intervals(NamedTuple):
 @dataclass(frozen=True)
 class System:
     """Rows may be spread over processes: everything that combines them goes through the design,
-    or through `total` and `largest`."""
+    or through the methods here."""
 
     design: Design
     rows: Intervals
@@ -61,12 +64,21 @@ class System:
         """A maximum over all rows, from that over this process's."""
         return own
 
+    def completed(self, hessian: GramHessian) -> Hessian:
+        """A Hessian of the design's rows, in the form that a step solver may see."""
+        return hessian
+
+    def share_clock(self, work: Work) -> None:
+        """Make a time limit fall at the same step in every process."""
+
     def violation(self, x: Vector) -> float:
         of_rows = self.largest(self.rows.violations(self.design.times(x)).max(initial=0.0))
         return float(max(of_rows, self.bounds.violations(x).max()))
 
 
 def as_system(A: Any, upper: Any, lower: Any, bounds: Any) -> System:
+    if isinstance(A, System):
+        return A
     design = as_design(A, "A")
     height, width = design.shape
     if bounds is None:

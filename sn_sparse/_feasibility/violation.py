@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.gram import GramHessian
-from .._core.hessian import DENSE_LIMIT, Form
+from .._core.hessian import DENSE_LIMIT, Form, Hessian
 from .._core.objective import Evaluation, Line, Objective
 from .._core.work import Work
 from .._kernels.jit import Vector
@@ -36,6 +36,7 @@ class Violation(Objective):
         self._rows = LinearModel(system.design, self.row_loss, np.zeros(self.dim))
 
     def _evaluate(self, x: Vector, work: Work) -> ViolationEvaluation:
+        self.system.share_clock(work)
         return ViolationEvaluation(self, self._rows._evaluate(x, Work()), work)
 
     def most_within(self, tol: float) -> float:
@@ -65,8 +66,9 @@ class ViolationEvaluation(Evaluation):
     def _gradient(self) -> Vector:
         return self.rows.gradient + self.bounds[1]
 
-    def _hessian(self) -> GramHessian:
-        return RowHessian(self.objective.system.design, self.rows.curvatures, self.bounds[2])
+    def _hessian(self) -> Hessian:
+        system = self.objective.system
+        return system.completed(RowHessian(system.design, self.rows.curvatures, self.bounds[2]))
 
     def metric(self) -> Vector:
         return self.objective.scaling.columns

@@ -36,6 +36,9 @@ class ShardedDesign(Design):
     def transposed_times(self, u: Vector) -> Vector:
         return self.team.add_up(self.shape[1:], lambda: self.own.transposed_times(u))
 
+    def gram_diagonal(self, weights: Vector) -> Vector:
+        return self.team.add_up(self.shape[1:], lambda: self.own.gram_diagonal(weights))
+
     @cached_property
     def column_sizes(self) -> Array:
         return self.team.add_up((self.shape[1], 2), lambda: self.own.column_sizes)
@@ -45,10 +48,7 @@ class ShardedDesign(Design):
 
 
 class ShardedModel(OnTeamClock):
-    """A linear model on a `ShardedDesign`, whose Hessian hides this rank's rows.
-
-    A step solver that saw them would choose its method by their number, and so by the rank.
-    """
+    """A linear model on a `ShardedDesign`, with a Hessian that all ranks treat alike."""
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         self._team.share_clock(work)
@@ -67,11 +67,7 @@ class _ShardedEvaluation(Evaluation):
         return self.whole.gradient
 
     def _hessian(self) -> Hessian:
-        whole = self.whole.hessian()
-        assert isinstance(whole, GramHessian) and isinstance(whole.design, ShardedDesign)
-        design = whole.design
-        own = GramHessian(design.own, whole.weights, whole.ridge / design.team.size)
-        return _ShardedHessian(own, design, whole)
+        return ShardedHessian(cast(GramHessian, self.whole.hessian()))
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         return _ShardedLine(self, direction, end)
@@ -99,13 +95,21 @@ class _ShardedLine(Line):
         return _ShardedEvaluation(self.origin.objective, self.origin.work, self._whole.at(t))
 
 
-class _ShardedHessian(RankSumHessian):
-    def __init__(self, own: Hessian, design: ShardedDesign, whole: GramHessian) -> None:
+class ShardedHessian(RankSumHessian):
+    """Stands for a Hessian on a `ShardedDesign`, and hides this rank's rows.
+
+    A step solver that saw them would choose its method by their number, and so by the rank.
+    """
+
+    def __init__(self, whole: GramHessian, own: Hessian | None = None) -> None:
+        design = cast(ShardedDesign, whole.design)
+        if own is None:
+            own = type(whole)(design.own, whole.weights, whole.ridge / design.team.size)
         super().__init__(own, design.team)
         self._design, self._whole = design, whole
 
     def _with_share(self, own: Hessian) -> Hessian:
-        return _ShardedHessian(own, self._design, self._whole)
+        return ShardedHessian(self._whole, own)
 
     def preconditioners(self) -> list[Any]:
         wide = self._design.all_rows < 4 * self.dim and self._whole.ridge.any()
@@ -121,6 +125,6 @@ class _ShardedHessian(RankSumHessian):
 class _ShardedHalfJacobi(HalfJacobi):
     def build(self, model: Model, lam: float) -> Inverse:
         hessian, shift = model.hessian, lam * model.metric.diagonal
-        assert isinstance(hessian, _ShardedHessian)
+        assert isinstance(hessian, ShardedHessian)
         diagonal = cast(Vector, hessian.diagonal())
         return divide_by(np.sqrt(diagonal + shift) * np.sqrt(hessian.one_row_diagonal() + shift))

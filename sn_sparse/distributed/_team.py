@@ -62,8 +62,8 @@ class Team:
         return self.add_up(np.shape(own), lambda: own)
 
     def largest(self, *numbers: float) -> list[float]:
-        """The maximum over ranks of each number."""
-        message = np.array(numbers, np.float64)
+        """The maximum over ranks of each number. NaN has no order, so it counts as infinite."""
+        message = np.array([math.inf if math.isnan(n) else n for n in numbers], np.float64)
         if self._comm is not None:
             self._all_reduce(message, "MAX")
         return message.tolist()

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from scipy.special import expit
 
 import sn_sparse as sn
-from sn_sparse.distributed import SumOverRanks, linear_model, read_libsvm
+from sn_sparse.distributed import SumOverRanks, find_feasible, linear_model, read_libsvm
 from sn_sparse.objectives import Huber, LeastSquares, Logistic
 from tests.cli.running import BINARY
 
@@ -117,6 +117,32 @@ def a_failure_on_one_rank_is_raised_on_all():
         linear_model(Logistic, X[mine, : 3 + rank], y[mine])
     with pytest.raises(ValueError, match="same numbers"):
         sn.minimize(SumOverRanks(own_loss(), dim=dim), np.full(dim, 1e-9 * rank))
+
+
+@check
+def feasibility_has_the_same_verdicts():
+    rng = np.random.default_rng(0)
+    for width, slack, verdict in (
+        (8, 0.1, "feasible"),
+        (8, -0.1, "infeasible"),
+        (60, 0, "feasible"),
+    ):
+        A = rng.normal(size=(50, width)) * 10.0 ** rng.integers(-3, 4, (50, 1))
+        A[:5] = rng.random((5, width)) < 0.5  # rank 0 stores no values
+        A, inside = sp.csr_matrix(A), rng.random(width)
+        upper = A @ inside + slack * abs(A) @ inside
+        lower = np.where(np.arange(50) % 7 == 0, upper - 2 * abs(slack * A) @ inside, -np.inf)
+        found = find_feasible(A[mine], upper[mine], lower=lower[mine], bounds=(0, None))
+        assert found.verdict == verdict
+        assert len(set(world.allgather((found.x.tobytes(), found.nit)))) == 1
+        if verdict == "feasible":
+            excess = np.maximum(A @ found.x - upper, lower - A @ found.x)
+            assert (excess <= 1e-7 * (1 + np.abs(upper))).all() and found.x.min() >= -1e-7
+        else:
+            certificate = np.concatenate(world.allgather(found.certificate))
+            assert sn.check_certificate(A, upper, certificate, lower=lower, bounds=(0, None))
+    time.sleep(0.1 * rank)
+    assert "time limit" in find_feasible(A[mine], upper[mine] - 1, max_time=0).message
 
 
 @check
