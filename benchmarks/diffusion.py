@@ -1,9 +1,10 @@
 """2D nonlinear diffusion, to a gradient reduction of 1e-8: scaling, memory, and SciPy's methods.
 
-    python -m benchmarks.diffusion [--no-large-peers] [--small-only]
+    python -m benchmarks.diffusion [--all-peers] [--small-only]
 
 Each peer gets `hessp` on a stored Hessian, and no stopping rule of its own: it is timed to the
-first gradient that meets the target, or cut off once it is a tenth past the target ratio.
+first gradient that meets the target, or cut off well past the target ratio. At a million unknowns
+only the peer that did best at 100,000 runs, unless `--all-peers` is given.
 """
 
 import argparse
@@ -62,8 +63,14 @@ def run_ours(side):
 
 
 def run_peer(method, problem, first_norm, limit):
-    """The seconds taken, and the best gradient reduction that was seen."""
-    best, start = math.inf, time.perf_counter()
+    """The seconds taken, and the best gradient reduction and value that were seen."""
+    best, lowest, start = math.inf, math.inf, time.perf_counter()
+
+    def value(x):
+        nonlocal lowest
+        result = problem.value(x)
+        lowest = min(lowest, result)
+        return result
 
     def gradient(x):
         nonlocal best
@@ -80,33 +87,35 @@ def run_peer(method, problem, first_norm, limit):
 
     with suppress(Finished):
         optimize.minimize(
-            problem.value,
+            value,
             np.zeros(problem.dim),
             method=method,
             jac=gradient,
             hessp=None if method == "L-BFGS-B" else hessp,
             options={"maxiter": 10**9, **PEERS[method]},
         )
-    return time.perf_counter() - start, best
+    return time.perf_counter() - start, best, lowest
 
 
-def compare(side, ours):
+def compare(side, ours, methods):
+    """Print a row for each method, and return the fastest, or else the one that got lowest."""
     problem, first_norm = prepared(side)
     target = TARGET_RATIOS[side]
-    # On the small grid there is time to let the peers finish.
-    limit = ours * (20 if side == SMALL else 1.1 * target)
-    for method in PEERS:
-        seconds, best = run_peer(method, problem, first_norm, limit)
+    limit, ranks = ours * (12 if side == SMALL else 1.1 * target), {}
+    for method in methods:
+        seconds, best, lowest = run_peer(method, problem, first_norm, limit)
+        ranks[method] = (seconds if best <= REDUCTION else math.inf, lowest)
         figure = f"{seconds / ours:.1f} times our time ({seconds:.1f} s)"
         if best > REDUCTION:
             ending = "cut off" if seconds > limit else "gave up"
             figure = f"more than {figure}; {ending} at a reduction of {best:.0e}"
         print(f"| {method}, {side**2:,} unknowns | {figure} | at least {target} |", flush=True)
+    return min(ranks, key=ranks.get)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-large-peers", action="store_true", help="skip SciPy at a million")
+    parser.add_argument("--all-peers", action="store_true", help="run all four at a million")
     parser.add_argument("--small-only", action="store_true", help="skip the million altogether")
     arguments = parser.parse_args()
     sides = [SMALL] if arguments.small_only else [SMALL, LARGE]
@@ -124,8 +133,9 @@ def main():
         print(
             f"| Peak memory at a million, with the oracle | {peak:.2f} GB | under 2 |", flush=True
         )
-    for side in [SMALL] if arguments.no_large_peers else sides:
-        compare(side, seconds[side])
+    best = compare(SMALL, seconds[SMALL], PEERS)
+    if LARGE in seconds:
+        compare(LARGE, seconds[LARGE], PEERS if arguments.all_peers else [best])
 
 
 if __name__ == "__main__":

@@ -68,11 +68,11 @@ def assert_reaches(name, result):
     assert abs(result.x - minimizer(name)).max() <= 1e-6 * abs(minimizer(name)).max()
 
 
-@pytest.mark.parametrize("line_search", [True, False])
+@pytest.mark.parametrize("settings", [{}, {"line_search": False, "rtol": 1e-11}])
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("name", GALLERY)
-def test_gallery(name, route, line_search):
-    assert_reaches(name, sn.minimize(GALLERY[name], line_search=line_search, **ROUTES[route]))
+def test_gallery(name, route, settings):
+    assert_reaches(name, sn.minimize(GALLERY[name], **settings, **ROUTES[route]))
 
 
 @pytest.mark.parametrize("name", GALLERY)
