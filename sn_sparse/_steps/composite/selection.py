@@ -13,9 +13,6 @@ from .block import Block, classify, select_terms
 from .columns import Columns
 from .lines import Lines, matrix_lines
 
-# A block admits this many held coordinates, or this many for each free one if that is more.
-_NEWCOMERS, _NEWCOMERS_PER_FREE = 500, 2
-
 
 class Selection:
     def __init__(self) -> None:
@@ -35,7 +32,8 @@ class Selection:
         if _is_worth_forming(hessian, passes):  # then a held coordinate costs next to nothing
             return Block(model, np.arange(hessian.dim), terms, *_formed(hessian))
         free, leaving = classify(terms, point, residual)
-        room = max(_NEWCOMERS, _NEWCOMERS_PER_FREE * free.size)
+        # Too few newcomers waste passes over all coordinates; too many waste sweeps.
+        room = max(200, 3 * math.isqrt(hessian.dim), 2 * free.size)
         if leaving.size > room:
             urge = np.abs(residual[leaving]) / np.sqrt(model.metric.diagonal[leaving])
             leaving = leaving[np.argpartition(urge, -room)[-room:]]
