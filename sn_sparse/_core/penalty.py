@@ -88,6 +88,22 @@ class UserPenalty(Penalty):
         require_in_domain(self, inside)
         return inside
 
+    def subgradient(self, x: Vector, gradient: Vector, scaling: Vector) -> Vector | None:
+        """Known only where x is optimal, as it is exactly once a step lands on the right vertex."""
+        pulled = gradient != 0
+        if not pulled.any():
+            return None
+        size, pull = np.abs(x), np.abs(gradient)
+        usual = (size.max() or 1.0) / pull.max()
+        # The second step is long enough that no entry of the gradient is lost in rounding.
+        for step in (usual, max(usual, (size[pulled] / pull[pulled]).max())):
+            target = x - step * gradient
+            if not (step > 0 and np.isfinite(target).all()):
+                return None
+            if not (np.abs(self.prox(target, step) - x) <= 8 * np.spacing(size)).all():
+                return None
+        return -gradient
+
 
 def require_in_domain(psi: Penalty, proximal_point: Vector) -> None:
     """Raise ValueError if `value` disowns a point that `prox` returned."""

@@ -81,5 +81,5 @@ def test_a_subclass_that_changes_the_function_loses_the_shortcuts():
             return 1 + super().prox(x - 1, step)
 
     psi = as_penalty(Shifted())
-    assert psi.recipe is psi.terms is psi.subgradient(*np.ones((3, 2))) is None
+    assert psi.recipe is psi.terms is psi.subgradient(*np.full((3, 2), 3.0)) is None
     assert as_penalty(L1()).terms is not None

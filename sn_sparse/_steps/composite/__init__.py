@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..model import Model, StepSolver
+from .probing import Probing
 from .proximal import ProximalGradient
 from .working_set import WorkingSet
 
@@ -20,11 +21,12 @@ def composite_solver(model: Model, solver: str, preconditioner: Any) -> StepSolv
     elif not model.metric.is_diagonal:
         obstacle = "this metric is not diagonal"
     else:
-        return WorkingSet(solver, preconditioner)
+        return Probing(WorkingSet(solver, preconditioner))
     if solver in ("cg", "cholesky") or preconditioner in ("amg", "ic"):
         choice = f"{solver=}" if solver in ("cg", "cholesky") else f"{preconditioner=}"
         raise ValueError(
             f"{choice} solves linear systems on the free coordinates of a separable psi with a "
             f"diagonal metric, but {obstacle}; leave it at 'auto'"
         )
-    return ProximalGradient(scaled=preconditioner is not None)
+    proximal = ProximalGradient(scaled=preconditioner is not None)
+    return proximal if preconditioner is None else Probing(proximal)

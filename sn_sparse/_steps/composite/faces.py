@@ -124,8 +124,9 @@ def _search(
         if not own.any():
             break
         image = block.product(lam, step)
-        fall = -dot(face.gradient, own)
-        if dot(step, image) + dot(own, l2 * own) <= 1.98 * fall:
+        fall, curvature = -dot(face.gradient, own), dot(step, image) + dot(own, l2 * own)
+        if curvature <= 1.98 * fall:
             return moved, image, length == 1
-        length = max(length / 3, first_wall) if length > first_wall else length / 3
+        shorter = length * (max(fall / curvature, 0.1) if curvature > 0 and fall > 0 else 0.1)
+        length = max(shorter, first_wall) if length > first_wall else shorter
     return None

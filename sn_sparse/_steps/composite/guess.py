@@ -1,6 +1,7 @@
 """A point of psi's domain, seen as an approximate solution of the model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,15 +20,14 @@ class Guess:
     psi_subgradient: Vector
 
     @classmethod
-    def at(cls, model: Model, point: Vector, slope: Vector, known: Vector | None = None) -> "Guess":
-        """With the smallest subgradient, or with the `known` one if psi cannot find that."""
-        psi = model.psi
-        best = None if psi is None else psi.subgradient(point, slope, model.metric.diagonal)
-        subgradient = known if best is None else best
+    def at(cls, model: Model, point: Vector, slope: Vector) -> "Guess":
+        """With the smallest subgradient, which every built-in penalty can find."""
+        assert model.psi is not None
+        subgradient = model.psi.subgradient(point, slope, model.metric.diagonal)
         assert subgradient is not None
         return cls(point, point - model.x, slope, subgradient)
 
-    @property
+    @cached_property
     def residual(self) -> Vector:
         return self.slope + self.psi_subgradient
 

@@ -15,8 +15,10 @@ from ..model import Model, Step
 from .guess import Guess, overflow, shifted_diagonal, shifted_product
 from .lines import BURST_COST, matrix_rows
 
-# Give up once the residual has not fallen for this many iterations, and as many as came before.
+# Give up after this many iterations without progress, on top of as many as came before them.
 _PATIENCE = 1000
+# Down a flat valley the residual stands still. For this long, a growing step counts as progress.
+_LONGEST_SLIDE = 20_000
 
 
 class ProximalGradient:
@@ -40,7 +42,8 @@ class ProximalGradient:
     def solve(self, lam: float) -> Step:
         model = self._model
         self._start(lam)
-        done, best, best_at = 0, math.inf, 0
+        done = progress_at = 0
+        least, longest = math.inf, 0.0
         while True:
             verdict, count = self._advance(lam, done)
             done += count
@@ -52,9 +55,12 @@ class ProximalGradient:
             guess = self._guess()
             if verdict == fast.AT_ROUNDING or guess.solves(model, lam):
                 break
-            if (norm := model.metric.dual_norm(guess.residual)) < 0.99 * best and guess.step.any():
-                best, best_at = norm, done
-            if done > 2 * best_at + _PATIENCE:
+            norm, length = model.metric.dual_norm(guess.residual), model.metric.norm(guess.step)
+            if norm < 0.99 * least and length > 0:
+                least, progress_at = norm, done
+            if length > 2 * longest and done < _LONGEST_SLIDE:
+                longest, progress_at = length, done
+            if done > 2 * progress_at + _PATIENCE:
                 break
         self._last_lam = lam
         if model.psi is None:
@@ -85,7 +91,9 @@ class ProximalGradient:
         point, slope = vectors[fast.POINT].copy(), model.gradient + vectors[fast.IMAGE]
         if model.psi is None:
             return Guess(point, point, slope, np.zeros_like(point))
-        return Guess.at(model, point, slope, vectors[fast.SUBGRADIENT].copy())
+        if self._recipe is None:
+            return Guess(point, point - model.x, slope, vectors[fast.SUBGRADIENT].copy())
+        return Guess.at(model, point, slope)
 
     def _advance(self, lam: float, done: int) -> tuple[int, int]:
         """Iterate until the stopping rule is worth another look; return the verdict and count."""

@@ -130,6 +130,31 @@ def test_every_form_of_hessian_and_penalty_gives_the_same_answer(name, form):
         assert result.fun == pytest.approx(sn.minimize(f, psi=psi, rtol=1e-11).fun, rel=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("psi", "vertex"), [(sn.penalties.Simplex(), [0, 0, 1]), (sn.penalties.Box(0, 1), [0, 1, 1])]
+)
+def test_a_prox_alone_recognizes_an_optimal_vertex(psi, vertex):
+    f = quadratic(np.eye(3), np.array([-3.0, 2, 9]))
+    for start in (np.full(3, 1 / 3), vertex):
+        result = sn.minimize(f, start, psi=only_prox(psi))
+        assert result.success and result.x.tolist() == vertex
+
+
+def test_a_huge_gradient_at_a_bound_hides_no_other():
+    psi = as_penalty(only_prox(sn.penalties.NonNegative()))
+    assert psi.subgradient(np.array([0.0, 1]), np.array([1e30, 1]), np.ones(2)) is None
+
+
+@pytest.mark.parametrize("psi", [sn.penalties.L1(0.01), sn.penalties.Ball(100)])
+def test_a_small_badly_scaled_operator_becomes_a_matrix(psi):
+    X, y = classification(4, columns=30)
+    X *= np.logspace(-3, 3, 30)
+    result = sn.minimize(sn.objectives.LeastSquares(aslinearoperator(X), y), psi=psi)
+    assert result.success and result.nhessp < 5000
+    expected = sn.minimize(sn.objectives.LeastSquares(X, y), psi=psi)
+    assert result.fun == pytest.approx(expected.fun, rel=1e-6)
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_prox_solves_smooth_problems(form):
     f = PlainLogistic(*classification(2))
