@@ -45,7 +45,7 @@ def _sweep(
             scale = norms[j]
             slope += scale * row_dot(indices, values, start, end, image)
         reach = relaxation / vectors[DIAGONAL, j]
-        point = term_prox(term_at(terms, np.int64(j)), x + (step - slope * reach), reach)
+        point = term_prox(term_at(terms, j), x + (step - slope * reach), reach)
         vectors[POINT, j], vectors[STEP, j] = point, point - x
         move = vectors[STEP, j] - step
         if norms is not None:
@@ -133,7 +133,7 @@ def sweeps(
 
 @simd_kernel
 def best_relaxation(
-    spans: Array, indices: Array, values: Vector, diagonal: Vector, error: Vector
+    spans: Array, indices: Any, values: Vector, diagonal: Vector, error: Vector
 ) -> float:
     """The over-relaxation with which a pair of sweeps over a matrix best removes this error.
 

@@ -22,7 +22,7 @@ _LONGEST_SLIDE = 20_000
 
 
 class ProximalGradient:
-    """Accelerated, with restarts, a step size that adapts, and the Hessian's diagonal as scaling."""
+    """Accelerated, with restarts, an adaptive step size, and the Hessian's diagonal as scaling."""
 
     name = "prox"
 
@@ -102,9 +102,11 @@ class ProximalGradient:
         if self._rows is not None and self._recipe is not None:
             model.work.check_time()
             limit = min(limit + 2, 1 + int(BURST_COST / model.iteration_cost))
-            *rows, ridge = self._rows
+            starts, columns, values, weights, ridge = self._rows
             shift = ridge + lam * model.metric.diagonal
-            verdict, count = fast.iterate(*rows, shift, self._recipe, vectors, pace, limit)
+            verdict, count = fast.iterate(
+                starts, columns, values, weights, shift, self._recipe, vectors, pace, limit
+            )
             model.work.hessian_products += count
             return verdict, count
         count, verdict = 0, fast.GOING

@@ -56,7 +56,7 @@ class Selection:
             if self._columns is None or self._columns.design is not hessian.design:
                 self._columns = Columns(hessian.design)
             lines = self._columns.lines(hessian, chosen)
-            if _gram_cost(lines) > passes * lines.sweep_cost:
+            if 2 * _gram_cost(lines) > passes * lines.sweep_cost:  # the forecast is unsure
                 return None, lines
             part: Hessian = hessian.restrict(chosen)
             return _formed(part) if _is_worth_forming(part, passes) else (part, lines)

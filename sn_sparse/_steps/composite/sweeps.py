@@ -30,7 +30,7 @@ class Sweeps:
             block.diagonal(lam),
         )
         self._images = np.zeros((2, lines.length))
-        self._order = np.arange(point.size, dtype=np.uint64)
+        self._order = np.arange(point.size, dtype=np.int64)
         self._counters = np.array([0, block.model.work.inner_iterations & 0xFFFFFFFF], np.int64)
         # A fixed order is slow when all coordinates are correlated. In a sparse matrix they are
         # not, and a fixed order allows over-relaxation.
@@ -64,7 +64,7 @@ class Sweeps:
         return latest <= target
 
     def run(self, target: float, limit: int) -> float:
-        """Sweep until the scaled residual is within `target`, or `limit` times; return its least."""
+        """Sweep until the scaled residual meets `target`, or `limit` times; return its least."""
         lines, vectors, work = self._lines, self._vectors, self._block.model.work
         burst, end, least = 1 + int(BURST_COST / lines.sweep_cost), self._done + limit, math.inf
         while self._done < end and least > target:

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ..._kernels.jit import Vector
 from ..._kernels.vectors import dot
 from ..model import ROUNDING, Model, Step
