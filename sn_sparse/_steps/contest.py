@@ -92,7 +92,9 @@ class Contest(Ladder):
             stake = price + build + self.current.build_cost(model)
         else:
             price, stake = _FIRST_PRICE * build, _FIRST_TRIAL * build
-        if not price + stake < math.inf:
+        # However badly an old factor does, a solve need cost no more than a new one.
+        ceiling = self.current.build_cost(model) if self.current.is_exact(model) else math.inf
+        if not (price < ceiling and stake < math.inf):
             return math.inf
         overspent = 0.0
         for cost in self._history:

@@ -4,7 +4,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import io, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import sn_sparse as sn
@@ -50,6 +50,12 @@ def test_a_random_graph_gets_nothing_expensive():
 def test_it_changes_its_mind_for_a_factor_when_cg_is_slow():
     solvers = used(sn.minimize(plate(60)))
     assert solvers[0] != "cholesky" and solvers[-1] == "cholesky"
+
+
+def test_a_cheap_factor_is_not_given_up_when_it_goes_stale(shared_data):
+    roads = GraphPLaplacian(io.mmread(shared_data / "mtx" / "luxembourg_osm.mtx"))
+    solvers = used(sn.minimize(roads, rtol=1e-6))
+    assert set(solvers[solvers.index("cholesky") :]) == {"cholesky"}
 
 
 def test_it_goes_back_from_a_multigrid_that_does_not_suit():
