@@ -13,7 +13,8 @@ from .result import Ending, Status
 
 # Negative curvature below this share of the Hessian may be rounding or differencing error.
 _CURVATURE_NOISE = 1e-6
-_IDLE_LIMIT = 10
+# Iterations with no progress at all, and with no halving of g.
+_IDLE_LIMIT, _ADRIFT_LIMIT = 10, 200
 _RUNAWAY = 1e60
 
 
@@ -24,7 +25,7 @@ class Audit:
         self.convex = True
         self._best_value, self._best_norm = start.value, start.grad_norm
         self._descent = 0.0
-        self._idle = self._suspicions = 0
+        self._idle = self._adrift = self._suspicions = 0
         self._reach = 0.0
 
     def noise(self, point: Point) -> float:
@@ -97,6 +98,9 @@ class Audit:
         self._descent += fall
         # Under a large constant, values stand still while the slopes show real progress.
         unseen = abs(point.value - origin.value) <= point.resolution and distance > 1e-11 * size
+        self._adrift = 0 if point.grad_norm < self._best_norm / 2 else self._adrift + 1
+        if self._adrift > _ADRIFT_LIMIT:
+            self.check_runaway(point)
         progressed = (
             point.value < self._best_value - point.resolution
             or point.grad_norm < 0.9 * self._best_norm
@@ -109,7 +113,7 @@ class Audit:
             raise Ending(Status.STALLED)
 
     def check_runaway(self, point: Point) -> None:
-        """For a run that has failed anyway: was it on its way to infinity?"""
+        """For a run that is getting nowhere: is it on its way to infinity?"""
         size = float(np.abs(point.x).max())
         if size > 1e8 * self._reach > 0 and point.grad_norm > 1e-9 * self._start.grad_norm:
             raise Ending(Status.UNBOUNDED, f"F kept falling up to a distance of {size:.1e}")

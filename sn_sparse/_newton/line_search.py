@@ -24,6 +24,8 @@ def search(line: Line, slope: float, noise: float, psi_slope: float | None = Non
     on [0, 1]; the length is then at most 1, and is 1 if that will do, which keeps zeros exact.
     """
     extra, limit = (0.0, _MAX_LENGTH) if psi_slope is None else (psi_slope, 1.0)
+    if -slope <= noise:  # the step may be rounding error along a null space: do not extend it
+        limit = 1.0
     start = line.origin.value
     low, high, t = _Probe(0.0, slope), _Probe(math.inf, math.nan), 1.0
     widths = [math.inf, math.inf]

@@ -24,7 +24,7 @@ def regularized_move(run: Run, rule: Adaptive, point: Point) -> Move:
         trial = run.trial_point(lam)
         if trial is not None:
             if not rule.tested or passes_test(point, trial, lam):
-                rule.accept()
+                rule.accept(trial.grad_norm / point.grad_norm)
                 return Move(point, run.settle(trial), lam, "regularized", trial.subgradient, trials)
             if run.stopping.is_met(trial):
                 return Move(point, trial, lam, "untested", trial.subgradient, trials)

@@ -31,8 +31,9 @@ class Adaptive:
     def reject(self) -> None:
         self.h *= 4
 
-    def accept(self) -> None:
-        self.h = max(self.h / 4, 1e-300)
+    def accept(self, growth: float) -> None:
+        """After an exact step g grows at most fourfold. If it grew more, H must fall as far."""
+        self.h = max(self.h / max(4.0, growth), 1e-300)
 
 
 class Fixed(Adaptive):
@@ -44,5 +45,5 @@ class Fixed(Adaptive):
         self._constant = (6 * m_q) ** (1 / (q - 1))
         super().__init__((q - 2) / (q - 1), self._constant)
 
-    def accept(self) -> None:
+    def accept(self, growth: float) -> None:
         self.h = self._constant

@@ -86,7 +86,9 @@ class ErrorRule(GradientRule):
         alone = (self._ftol or _DECREMENT_ALONE) * min(abs(point.value), progress)
         with_step = _DECREMENT_WITH_STEP * max(abs(point.value), progress)
         threshold = alone if self._ftol else _DECREMENT_WITH_STEP * progress
-        passed_before, self._passed, self._settled = self._passed, False, False
+        passed_before, self._passed = self._passed, False
+        # Rounding error soon drives lambda up, so a stall is judged by the last honest step.
+        self._settled = self._settled and decrement <= with_step
         self._reviewed, self._excess = point, decrement / threshold if threshold else math.inf
         if point.gap is not None and decrement > with_step:
             return

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import sn_sparse as sn
 from sn_sparse import Status
+from tests.linalg.matrices import star
 from tests.problems import FORMS, PlainLogistic, classification, in_form, quadratic, separable
 
 pytestmark = pytest.mark.parametrize(
@@ -143,9 +144,9 @@ def rank_deficient_with_a_slope():
     ids=["linear", "one flat axis", "flat subspace", "logarithm", "concave"],
 )
 def test_unbounded(mode, form, oracle):
-    result = sn.minimize(in_form(oracle, form), np.ones(oracle.dim), max_iter=400, **mode)
+    result = sn.minimize(in_form(oracle, form), np.ones(oracle.dim), **mode)
     assert result.status == Status.UNBOUNDED, result.message
-    assert not result.success and np.isfinite(result.x).all()
+    assert not result.success and np.isfinite(result.x).all() and result.nit < 400
 
 
 @pytest.mark.parametrize(
@@ -250,3 +251,10 @@ def test_max_time_holds_inside_an_inner_solve(mode):
     result = sn.minimize(oracle, np.zeros(5000), h0=1e-12, max_time=0.25, **mode)
     assert result.status == Status.MAX_TIME
     assert len(products) <= 7
+
+
+def test_rounding_error_after_convergence_is_no_stall(mode):
+    oracle = sn.gallery.GraphPLaplacian(star(600), mass=1e-3)
+    result = sn.minimize(oracle, solver="cg", preconditioner="ic", **mode)
+    assert result.success, result.message
+    np.testing.assert_allclose(oracle.gradient(result.x), 0, atol=1e-7)

@@ -198,7 +198,6 @@ def test_singular_hessians(route, p, eps):
     assert abs(problem.gradient(result.x)).max() < 1e-5
 
 
-@pytest.mark.xfail(reason="the line search extends steps whose slope is rounding error")
 def test_x_does_not_drift_along_a_null_space():
     for seed in range(6):
         problem = GraphPLaplacian(random_graph(500, 500, seed), p=4, eps=0)
