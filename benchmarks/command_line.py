@@ -1,7 +1,9 @@
-"""Whole commands against liblinear-train: `python -m benchmarks.command_line`.
+"""Whole `sn-sparse train` commands beside `liblinear-train`, and the first run after installing.
 
-It needs SN_SPARSE_DATA. The peer gets the loosest -e with which it comes within 1e-6 of the
-optimum; we run with default settings. Times include starting, reading and writing.
+    python -m benchmarks.command_line
+
+The peer gets its faster solver, at the loosest -e that comes within 1e-6 of the optimum. We run
+with default settings. Times include starting, reading the unpacked file and writing the model.
 """
 
 import gzip
@@ -9,53 +11,76 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
-from tests.cli.running import values
+import numpy as np
+
+from benchmarks.common import best_time, data_folder, speed_suite, table
 
 CASES = [
-    ("a9a", 0, 1),
-    ("imdb_tfidf.gz", 0, 1),
-    ("imdb_tfidf.gz", 0, 100),
-    ("imdb_tfidf.gz", 6, 1),
-    ("20ng_bigram_tfidf.gz", 0, 100),
+    ("a9a", "l2", 1),
+    ("imdb_tfidf.gz", "l2", 1),
+    ("imdb_tfidf.gz", "l2", 100),
+    ("imdb_tfidf.gz", "l1", 1),
 ]
+SOLVERS = {"l2": (0, 7), "l1": (6,)}
 
 
-def seconds(command):
-    started = time.perf_counter()
-    subprocess.run([str(word) for word in command], check=True)
-    return time.perf_counter() - started
+def run(*command, **environment):
+    subprocess.run(list(map(str, command)), check=True, env=os.environ | environment)
 
 
-def compare(data, solver, cost, model):
-    arguments = ["-q", "-s", solver, "-c", cost, data, model]
-    ours = min(seconds([sys.executable, "-m", "sn_sparse", "train", *arguments]) for _ in range(3))
-    least = values(data, model, cost=cost)[0]
-    for digits in range(3, 10):
-        command = ["liblinear-train", "-e", f"1e-{digits}", *arguments]
-        theirs = seconds(command)
-        if values(data, model, cost=cost)[0] <= least * (1 + 1e-6):
-            break
-    return ours, min(theirs, seconds(command)), f"1e-{digits}"
+def error(case, model):
+    header, weights = model.read_text().split("\nw\n")
+    first, second = map(float, header.split("label ")[1].split()[:2])
+    w = np.sign(first - second) * np.array(weights.split(), dtype=float)
+    return case.value(*case.load(), w) / case.optimum - 1
+
+
+def peer_seconds(case, solver, data, model):
+    for tolerance in 10.0 ** -np.arange(1, 9, 0.5):
+        options = ["-q", "-s", solver, "-c", case.C, "-e", tolerance]
+        train = partial(run, "liblinear-train", *options, data, model)
+        train()
+        if error(case, model) <= 1e-6:
+            return best_time(train)[0]
+    return np.inf
+
+
+def compare(case, folder):
+    data, model = data_folder() / "libsvm" / case.file, folder / "model"
+    if data.suffix == ".gz":
+        packed, data = data, folder / data.stem
+        data.write_bytes(gzip.decompress(packed.read_bytes()))
+    options = ["-q", "-s", SOLVERS[case.penalty][0], "-c", case.C, data, model]
+    train = partial(
+        run, sys.executable, "-m", "sn_sparse", "train", *options, NUMBA_CACHE_DIR=str(folder)
+    )
+    first, later = best_time(train, 1)[0], best_time(train, 5)[0]
+    assert error(case, model) <= 1e-6
+    peer = min(peer_seconds(case, solver, data, model) for solver in SOLVERS[case.penalty])
+    return [
+        f"{case}, {case.penalty}",
+        f"{later:.2f}",
+        f"{peer:.2f}",
+        f"{peer / later:.2f}x",
+        f"{first - later:.1f}",
+    ]
 
 
 def main():
-    print("| data | -s | -c | sn-sparse, s | liblinear-train, s | its -e | ratio | target |")
-    print("|---" * 8 + "|")
-    with tempfile.TemporaryDirectory() as folder:
-        for name, solver, cost in CASES:
-            data = Path(os.environ["SN_SPARSE_DATA"], "libsvm", name)
-            if data.suffix == ".gz":
-                packed, data = data, Path(folder, data.stem)
-                data.write_bytes(gzip.decompress(packed.read_bytes()))
-            ours, theirs, eps = compare(data, solver, cost, Path(folder, "model"))
-            target = "above 1" if data.stat().st_size > 2e7 else "none: starting Python dominates"
-            cells = [data.name, solver, cost, f"{ours:.2f}", f"{theirs:.2f}", eps]
-            print(
-                "|", " | ".join(map(str, cells)), f"| {theirs / ours:.2f} | {target} |", flush=True
-            )
+    rows = []
+    for file, penalty, C in CASES:
+        case = next(c for c in speed_suite(penalty) if (c.file, c.C) == (file, C))
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append(compare(case, Path(folder)))
+    print(
+        table(
+            ["Data", "sn-sparse, s", "liblinear-train, s", "Lead", "Compiling, first run, s"], rows
+        )
+    )
+    print("Required on imdb_tfidf, C=1, l2: a lead of 1x, and under 10 s of compiling.")
 
 
 if __name__ == "__main__":
