@@ -109,7 +109,7 @@ def compare_fits(names):
         X, y = load(name)
         LogisticRegression(max_iter=2).fit(X, y)
         model, ours = timed(partial(LogisticRegression().fit, X, y))
-        target, limit = objective(model, X, y) * (1 + ERROR), max(2.5 * ours, 5.0)
+        target, limit = objective(model, X, y) * (1 + ERROR), max(2.2 * ours, 5.0)
         timers = {"newton-cg": time_by_loss, "lbfgs": time_by_loss}
         if model.coef_.size < 5000:
             timers["newton-cholesky"] = time_by_loss

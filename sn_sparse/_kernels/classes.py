@@ -49,6 +49,24 @@ def _gather(columns: Any, values: Any, start: Any, end: Any, v: Array, out: Arra
 
 
 @simd_kernel
+def _four_runs(i: int, count: Any) -> Any:
+    """Four rows of a dense matrix add to the same runs, and together load and store them once."""
+    first = np.uint64(i) * count
+    return first, first + count, first + _TWO * count, first + _THREE * count
+
+
+@simd_kernel
+def _four_values(starts: Array, values: Any, i: int, column: Any) -> Any:
+    row = np.uint64(i)
+    return (
+        value_at(values, starts[row] + column),
+        value_at(values, starts[row + _ONE] + column),
+        value_at(values, starts[row + _TWO] + column),
+        value_at(values, starts[row + _THREE] + column),
+    )
+
+
+@simd_kernel
 def times(starts: Array, columns: Any, values: Any, v: Array, out: Array) -> None:
     """out <- out + A v."""
     for i in range(len(out)):
@@ -61,7 +79,12 @@ def add_transposed_times(
 ) -> None:
     """out <- out + A^T u, with the entries of A squared if asked."""
     count = np.uint64(u.shape[1])
-    for i in range(len(u)):
+    in_fours = len(u) // 4 * 4 if columns is None and not squared else 0
+    for i in range(0, in_fours, 4):
+        firsts = _four_runs(i, count)
+        for j in range(np.uint64(len(out))):
+            add_runs(count, _four_values(starts, values, i, j), u, firsts, out, j * count)
+    for i in range(in_fours, len(u)):
         start, first = starts[i], np.uint64(i) * count
         for k in range(start, starts[i + 1]):
             _look_ahead(columns, k, out)
@@ -97,7 +120,16 @@ def add_hessian_times(
 def add_half_grams(starts: Array, columns: Any, values: Any, u: Array, out: Array) -> None:
     """Add to out[:, :, c] each pair of a row's entries once, weighted by u[:, c]."""
     width, count = np.uint64(out.shape[1]), np.uint64(u.shape[1])
-    for i in range(len(u)):
+    in_fours = len(u) // 4 * 4 if columns is None else 0
+    for i in range(0, in_fours, 4):
+        firsts = _four_runs(i, count)
+        for a in range(width):
+            p, q, r, s = _four_values(starts, values, i, a)
+            for b in range(a, width):
+                w, x, y, z = _four_values(starts, values, i, b)
+                scales = p * w, q * x, r * y, s * z
+                add_runs(count, scales, u, firsts, out, (a * width + b) * count)
+    for i in range(in_fours, len(u)):
         start, end, first = starts[i], starts[i + 1], np.uint64(i) * count
         for a in range(start, end):
             value, base = value_at(values, a), column_at(columns, start, a) * width

@@ -146,7 +146,7 @@ class LogisticRegressionCV(LogisticModel):
     def _ratios(self) -> Vector:
         if self.penalty is None:
             raise ValueError("penalty=None leaves nothing to choose; use LogisticRegression")
-        given = self.l1_ratios if self._has_ratios() else [None]
+        given: Any = self.l1_ratios if self._has_ratios() else [None]
         if np.ndim(given) != 1 or len(given) == 0:
             raise ValueError(f"l1_ratios must be a list of numbers from 0 to 1, not {given!r}")
         return np.array([l1_share(self.penalty, ratio) for ratio in given])

@@ -16,7 +16,7 @@ from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
-from .._kernels.vectors import dot, weighted_dot
+from .._kernels.vectors import combine, dot, weighted_dot
 from ._multinomial_gap import multinomial_gap
 from ._multinomial_hessian import MultinomialHessian, pass_cost, transposed_times
 
@@ -191,7 +191,7 @@ class _MarginLine(Line):
     """Once `A S` is known, a point on the line costs no pass over the data."""
 
     origin: MultinomialEvaluation
-    tolerance = 0.1
+    tolerance = 0.15
 
     def __init__(
         self, origin: MultinomialEvaluation, direction: Vector, end: Vector | None
@@ -218,8 +218,8 @@ class _MarginLine(Line):
         if drift > 30 * math.sqrt(dot(x, x)):
             there = origin.objective._evaluate(x, origin.work)
         else:
-            margins = t * self._change
-            margins += origin.margins
+            margins = origin.margins.copy()
+            combine(t, self._change.reshape(-1), 1.0, margins.reshape(-1))
             there = MultinomialEvaluation(origin.objective, x, origin.work, margins)
             there.drift = drift
         # The shorter the step had to be, the more the model missed.

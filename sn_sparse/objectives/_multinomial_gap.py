@@ -7,10 +7,11 @@ after a Newton step in those columns alone, taken to first order, which zeroes i
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._core.design import StoredDesign
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
@@ -18,6 +19,9 @@ from ._multinomial_hessian import transposed_times
 
 if TYPE_CHECKING:
     from ._multinomial import MultinomialEvaluation
+
+# A gap beyond this share of the value is not worth the pass over the data that it would cost.
+_FAR = 1e-2
 
 
 def multinomial_gap(
@@ -34,16 +38,22 @@ def multinomial_gap(
         unheld = (l1 == 0) & (l2 == 0) & (lower == -np.inf) & (upper == np.inf)
         free = np.broadcast_to(unheld, model.dim).reshape(grid).all(axis=1)
     slope = (subgradient if by_ridge else point.gradient).reshape(grid)
-    shift, divergence = 0.0, 0.0
+    shift: Any = 0.0
+    divergence = 0.0
+
+    def ridge_share(slope: Array) -> float:
+        return dot(np.einsum("jk,jk->j", slope, slope), ~free / np.where(free, 1.0, ridge)) / 2
+
     if free.any():
+        if by_ridge and ridge_share(slope) > _FAR * point.value:
+            return None
         if free.sum() > 1 or (balanced := _balance(point, int(free.argmax()), slope)) is None:
             return None
         shift, divergence = balanced
         slope = slope + transposed_times(model._design, shift)
         slope[free] = 0.0
     if by_ridge:
-        squares = np.einsum("jk,jk->j", slope, slope)
-        return divergence + dot(squares, 1 / np.where(free, 1.0, ridge)) / 2
+        return divergence + ridge_share(slope)
     assert psi is not None
     if (share := psi.fenchel_gap(point.x, slope.reshape(-1))) is None:
         return None
@@ -56,7 +66,9 @@ def _balance(point: MultinomialEvaluation, j: int, slope: Array) -> tuple[Array,
     design, pull = model._design, slope[j]
     column = design.times(np.eye(1, design.shape[1], j)[0])
     weighted = (model._weights * column)[:, None] * p
-    coupling = design.total((column[:, None] * weighted).T @ p)
+    coupling = design.total(
+        transposed_times(StoredDesign.from_dense(p), column[:, None] * weighted)
+    )
     np.fill_diagonal(coupling, 0.0)
     curvature = np.diag(coupling.sum(axis=1)) - coupling
     if abs(pull.sum()) > 1e-13 * design.total(np.abs(weighted).sum(keepdims=True)).item():
@@ -68,7 +80,7 @@ def _balance(point: MultinomialEvaluation, j: int, slope: Array) -> tuple[Array,
     too_long = not np.ptp(step) * np.abs(column).max() < 1  # q would leave the simplex
     if model._total(too_long)[0]:
         return None
-    weighted *= step - (p @ step)[:, None]
+    weighted *= step - np.einsum("ic,c->i", p, step)[:, None]
     return weighted, abs(float(step @ pull))
 
 

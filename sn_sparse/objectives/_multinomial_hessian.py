@@ -78,15 +78,19 @@ class MultinomialHessian(Hessian):
         return self._diagonal
 
     def grams_cost(self, count: float) -> float:
+        return min(self._gram_routes(count)) + 3.0 * count * self.grid[0] ** 2
+
+    def _gram_routes(self, count: float) -> tuple[float, float]:
+        """What Gram matrices cost in one pass together, and apart, where each copies the rows."""
         design = self.design
-        together, apart = design.entry_pairs * run_cost(count), count * design.gram_cost
-        return min(together, apart) + 3.0 * count * design.shape[1] ** 2
+        together = design.entry_pairs * run_cost(count) / 2
+        return together, count * (design.gram_cost + 6.0 * design.entries)
 
     def grams(self, u: Array) -> Array:
         """`A^T diag(u[:, c]) A` for each c, where u is not negative."""
         design, count = self.design, u.shape[1]
-        work = design.entry_pairs * run_cost(count)
-        if count * design.gram_cost < work:
+        work, apart = self._gram_routes(count)
+        if apart < work:
             return np.array([design.gram(column) for column in np.ascontiguousarray(u.T)])
         width = design.shape[1]
         half = design.sum_over_rows(classes.add_half_grams, (width, width, count), (u,), work=work)
@@ -130,6 +134,12 @@ class MultinomialHessian(Hessian):
             return self
         return MultinomialHessian(self.design, self.weights, self._lagging_p, self.ridge)
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether the ridge alone sets most eigenvalues."""
+        height, width = self.design.shape
+        return height < 4 * width and np.count_nonzero(self.ridge) >= max(1, width - 1)
+
     def preconditioners(self) -> list[Preconditioner]:
         return [_CenteredJacobi(), _ClassBlocks()]
 
@@ -164,8 +174,7 @@ class _CenteredJacobi(_Centered):
     def build(self, model: Model, lam: float) -> Inverse:
         hessian, shift, mean_inverse = self._parts(model, lam)
         scaling = 1 / (hessian.diagonal().reshape(hessian.grid) + shift)
-        height, width = hessian.design.shape
-        if height < 4 * width and (width - np.count_nonzero(hessian.ridge)) <= 1:
+        if hessian.is_wide:
             # Most eigenvalues of a wide Hessian equal the ridge, and full scaling scatters them.
             # So go halfway to what one row alone would give.
             one_row = hessian.curvatures.mean() * model.metric.diagonal.reshape(hessian.grid)
@@ -201,10 +210,10 @@ class _ClassBlocks(_Centered):
         self.apply_cost = count * width**2 / 2
 
         def inverse(residual: Vector) -> Vector:
-            by_class = residual.reshape(hessian.grid).T
+            by_class = np.ascontiguousarray(residual.reshape(hessian.grid).T)
             mean = by_class.mean(axis=0)
-            halfway = roots @ (by_class - mean)[:, :, None]
-            solved = (halfway.transpose(0, 2, 1) @ roots)[:, 0]
+            halfway = np.einsum("cij,cj->ci", roots, by_class - mean)  # wakes no BLAS threads
+            solved = np.einsum("cij,ci->cj", roots, halfway)
             return (solved + (mean * mean_inverse - solved.mean(axis=0))).T.ravel()
 
         return inverse

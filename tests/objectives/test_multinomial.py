@@ -57,7 +57,7 @@ def test_the_gap_bounds_the_error(intercept, l1, l2):
     f = Multinomial(X, y, l2=l2, intercept=intercept)
     psi = sn.penalties.L1(np.repeat([l1] * 7 + [0] * intercept, 3))
     best = sn.minimize(f, psi=psi, rtol=1e-11)
-    for distance in np.logspace(-5, -1, 30):
+    for distance in np.logspace(-5, -1.5, 30):
         x = best.x * (1 + distance * generator.normal(size=f.dim))
         point = f._evaluate(x, Work())
         gap = point.gap(psi, point.gradient + psi.subgradient(x, point.gradient, x))
