@@ -2,20 +2,23 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._core.design import StoredDesign
 from .._core.design_input import as_design
+from .._core.hessian import DENSE_LIMIT
 from .._core.metric import Metric, as_metric
 from .._core.objective import Objective
 from .._io.model import LOGISTIC_SOLVERS, REGRESSION_SOLVERS, weight_columns
 from .._io.model_file import format_label
 from .._kernels.jit import Array, Vector
+from .._kernels.threads import in_parallel, thread_count, thread_limit
+from .._linalg.memory import factor_budget
 from .._newton.options import DEFAULT_MAX_ITER
 from .._newton.result import Outcome, Record, Status
 from .._newton.solve import solve
@@ -77,7 +80,7 @@ class Fitter:
         self.is_regression = self.solver in REGRESSION_SOLVERS
         self.columns = 1 if self.classes is None else weight_columns(self.solver, self.classes.size)
         bias = options.bias if options.bias >= 0 else None
-        self._own_design = as_design(shard.X, "the data", constant_column=bias)
+        self._own_design = cast(StoredDesign, as_design(shard.X, "the data", constant_column=bias))
         self.design = self._own_design if team.size == 1 else ShardedDesign(self._own_design, team)
         self.dim = self.design.shape[1]
         self.rows = int(team.total(self.y.size))
@@ -97,9 +100,7 @@ class Fitter:
     @cached_property
     def longest_row(self) -> float:
         """The largest squared norm of a row."""
-        own = self._own_design
-        assert isinstance(own, StoredDesign)
-        return self.team.largest(own.row_squares.max(initial=0.0))[0]
+        return self.team.largest(self._own_design.row_squares.max(initial=0.0))[0]
 
     def _targets_and_weights(self, column: int, setting: Setting) -> tuple[Vector, Vector]:
         """With many classes, the rest have the plain C whatever their own weights are."""
@@ -116,14 +117,43 @@ class Fitter:
         signs, weights = self._targets_and_weights(column, setting)
         return self.team.total([np.count_nonzero(side * signs * weights > 0) for side in (1, -1)])
 
-    def fit(
+    def fit_each(
+        self,
+        setting: Setting,
+        starts: dict[int, Vector | None],
+        on_step: Callable[[int, Any], None] | None = None,
+    ) -> Iterator[tuple[int, Vector]]:
+        """Yield the weights of each column that has a start, after adding its record to `fits`."""
+
+        def on_one_thread(column: int) -> tuple[Vector, Fit]:
+            with thread_limit(1):
+                return self._fit(column, setting, starts[column], None)
+
+        results: Iterable[tuple[Vector, Fit]]
+        if on_step is None and self._can_fit_side_by_side(len(starts)):
+            results = in_parallel(on_one_thread, [(column,) for column in starts])
+        else:
+            results = (self._fit(column, setting, starts[column], on_step) for column in starts)
+        for column, (weights, fit) in zip(starts, results, strict=True):
+            self.fits.append(fit)
+            self.out_of_time |= fit.status == Status.MAX_TIME.name
+            yield column, weights
+
+    def _can_fit_side_by_side(self, fits: int) -> bool:
+        """A fit on each thread scales better than all threads on each fit, if memory allows."""
+        threads = thread_count()
+        each = 200 * (self.rows + self.dim) + 32 * min(self.dim, self.rows, DENSE_LIMIT) ** 2
+        if self.solver in _L1_SOLVERS:  # it copies the data by columns
+            each += 12 * self._own_design.entries
+        return self.team.size == 1 and 1 < threads <= fits / 2 and threads * each < factor_budget()
+
+    def _fit(
         self,
         column: int,
         setting: Setting,
-        start: Vector | None = None,
-        on_step: Watcher | None = None,
-    ) -> Vector:
-        """One column of weights. The record of the solve is added to `fits`."""
+        start: Vector | None,
+        on_step: Callable[[int, Any], None] | None,
+    ) -> tuple[Vector, Fit]:
         name = setting.title
         if self.classes is not None and self.columns > 1:
             name = f"{name}, class {format_label(float(self.classes[column]))}".removeprefix(", ")
@@ -134,7 +164,7 @@ class Fitter:
             bound = f", relative error < {state.gap / state.fun:.0e}" if state.gap else ""
             self.console.status(f"{place}: step {state.nit}, objective {state.fun:.8g}{bound}")
             if on_step is not None:
-                on_step(state)
+                on_step(column, state)
 
         objective = self._objective(column, setting)
         tolerance = self.options.tolerance
@@ -144,21 +174,17 @@ class Fitter:
         else:
             tolerance *= self._smaller_share(column, setting)
             outcome = self._solve_to_gradient(objective, start, tolerance, watch)
-        self.out_of_time |= outcome.status == Status.MAX_TIME
-        self.fits.append(
-            Fit(
-                name=name,
-                success=outcome.success,
-                status=outcome.status.name,
-                message=_MESSAGES.get(outcome.status, outcome.message),
-                objective=outcome.fun,
-                gap=outcome.gap,
-                nonzeros=int(np.count_nonzero(outcome.x)),
-                hessian_products=outcome.work.hessian_products,
-                trace=outcome.trace,
-            )
+        return outcome.x, Fit(
+            name=name,
+            success=outcome.success,
+            status=outcome.status.name,
+            message=_MESSAGES.get(outcome.status, outcome.message),
+            objective=outcome.fun,
+            gap=outcome.gap,
+            nonzeros=int(np.count_nonzero(outcome.x)),
+            hessian_products=outcome.work.hessian_products,
+            trace=outcome.trace,
         )
-        return outcome.x
 
     def _objective(self, column: int, setting: Setting) -> Objective:
         kind: Any = Logistic if self.solver in LOGISTIC_SOLVERS else SquaredHinge

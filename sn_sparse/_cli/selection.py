@@ -46,12 +46,13 @@ class CrossValidation:
             held_out = self._fold_of_row == fold
             title = f"{setting.title}, fold {fold + 1}".removeprefix(", ")
             trial = replace(setting, held_out=held_out, title=title)
+            starts = {}
             for column in range(fitter.columns):
-                if not fitter.is_regression and not (sides := fitter.sides(column, trial)).all():
+                if fitter.is_regression or (sides := fitter.sides(column, trial)).all():
+                    starts[column] = None if weights is None else weights.get((fold, column))
+                else:  # the other folds hold only one side
                     values[held_out, column] = math.inf if sides[0] else -math.inf
-                    continue
-                start = None if weights is None else weights.get((fold, column))
-                solution = fitter.fit(column, trial, start)
+            for column, solution in fitter.fit_each(trial, starts):
                 values[held_out, column] = fitter.design.times(solution)[held_out]
                 if weights is not None:
                     weights[fold, column] = solution

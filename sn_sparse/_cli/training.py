@@ -3,7 +3,6 @@
 import os
 import time
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -145,10 +144,11 @@ def _fit(fitter: Fitter, problem: dict[str, Any] | None) -> Array:
                 if checkpoint.resume():
                     console.say(f"Resuming from {options.checkpoint}")
         team.broadcast(weights)
+    starts = {column: start if start.any() else None for column, start in enumerate(weights)}
+    on_step = None if checkpoint is None else checkpoint.note
     try:
-        for column, start in enumerate(weights):
-            on_step = None if checkpoint is None else partial(checkpoint.note, column)
-            weights[column] = fitter.fit(column, setting, start if start.any() else None, on_step)
+        for column, solution in fitter.fit_each(setting, starts, on_step):
+            weights[column] = solution
             if checkpoint is not None:
                 checkpoint.finish_fit()
             console.say(_summary(fitter.fits[-1]))

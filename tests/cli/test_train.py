@@ -66,6 +66,14 @@ def test_a_tiny_cost_still_gives_a_direction(cli, cost):
     np.testing.assert_allclose(read_model("model").weights[:, 0], cost / 2 * X.T @ y, rtol=1e-4)
 
 
+@pytest.mark.parametrize("solver", [0, 6])
+def test_classes_fitted_side_by_side_give_the_same_model(cli, solver):
+    X, y = read_libsvm(MULTICLASS)
+    write_rows("data", X.toarray(), y + 10 * (np.arange(y.size) % 3))
+    one, three = (cli("train", "-s", solver, "-m", threads, "data", "-") for threads in (1, 3))
+    assert (one.out, one.err) == (three.out, three.err)
+
+
 def test_a_search_out_of_time_is_no_success(cli):
     assert "time limit" in cli("train", "-s", 11, "-C", "--max-time", 0, REGRESSION, code=3).err
 
