@@ -8,7 +8,14 @@ import numpy as np
 
 from ..._core.hessian import Hessian
 from ..._kernels.jit import Array, Vector
-from ..._kernels.separable import FREE, LEAVING, Terms, mark_roles, separable_subgradient
+from ..._kernels.separable import (
+    FREE,
+    LEAVING,
+    Terms,
+    mark_roles,
+    separable_prox,
+    separable_subgradient,
+)
 from ..._kernels.vectors import add_product, dot
 from ..model import Model
 from .guess import require_positive, shifted_diagonal
@@ -69,6 +76,15 @@ class Block:
 
     def residual(self, point: Vector, slope: Vector) -> Vector:
         return slope + self.subgradient(point, slope)
+
+    def reachable_norm(self, point: Vector, slope: Vector, diagonal: Vector) -> float:
+        """The scaled residual, counting for each coordinate only the way to its next kink or bound.
+
+        Otherwise one with next to no curvature would hide all the others.
+        """
+        landed = np.empty_like(point)
+        separable_prox(self.terms, point - slope / diagonal, 1 / diagonal, landed)
+        return scaled_norm((landed - point) * diagonal, diagonal)
 
 
 def scaled_norm(residual: Vector, diagonal: Vector) -> float:

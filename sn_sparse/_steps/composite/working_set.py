@@ -84,14 +84,14 @@ class WorkingSet:
             allowed = max(allowed, (model.kappa - 1) * lam * model.metric.norm(guess.step))
         elif model.kappa > 1 and model.forcing <= ROUNDING:
             return 0.1  # to learn the length of the step
-        return min(max(allowed / norm, 1e-6), 0.5)
+        return min(max(allowed / norm, 1e-6), 0.3)
 
     def _improve(
         self, block: Block, lam: float, point: Vector, slope: Vector, reduction: float
     ) -> tuple[Vector, Vector, bool]:
         """A better point of the block, roughly the slope there, and whether the aim was met."""
         work, lines, diagonal = block.model.work, block.lines, block.diagonal(lam)
-        norm, started = scaled_norm(block.residual(point, slope), diagonal), work.inner_iterations
+        norm, started = block.reachable_norm(point, slope, diagonal), work.inner_iterations
         target = max(reduction * norm, rounding_floor(point, diagonal))
         solved = False
         if lines is not None:
