@@ -75,6 +75,32 @@ def test_steps_meet_the_inexact_rule_or_are_exact(name, form, kappa):
                 assert np.linalg.norm(d) <= 1e-11 * model.grad_norm
 
 
+@pytest.mark.parametrize("form", ["dense", "sparse", "gram"])
+def test_the_compiled_loop_asks_python_for_no_product(form):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(60, 300)) * (rng.random((60, 300)) < 0.3)
+    hessian = hessian_of(form, A, np.ones(60))[1]
+    hessian.product = None
+    stepper, model = prepared(hessian, sn.penalties.Ball(5), "prox", KAPPA, rng)
+    stepper.solve(0.1)
+    assert model.work.hessian_products > 5
+
+
+@pytest.mark.parametrize("solver", ["auto", "prox", "cg"])
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_scale_does_not_matter(scale, solver):
+    X, y = classification(5, rows=100, columns=800)
+
+    def solution(units, C):
+        f = sn.objectives.Logistic(sp.csr_matrix(units * X), y, C=C, l2=0)
+        result = sn.minimize(f, psi=sn.penalties.L1(units * C), solver=solver)
+        assert result.success
+        return units * result.x
+
+    np.testing.assert_allclose(solution(scale, 1), solution(1, 1), atol=1e-5)
+    np.testing.assert_allclose(solution(1, scale), solution(1, 1), atol=1e-5)
+
+
 @pytest.mark.parametrize("solver", ["auto", "prox"])
 def test_backtracking_starts_from_the_last_step(solver):
     A = np.random.default_rng(0).normal(size=(30, 40))
