@@ -50,8 +50,6 @@ class Multinomial(Objective):
         The s_i above, and a matrix with a row for each sample and a column for each class.
     """
 
-    _loosest_solve = 0.3
-
     def __init__(
         self,
         X: Any,
@@ -72,6 +70,8 @@ class Multinomial(Objective):
         if height == 0 or width == 0:
             raise ValueError(f"X has no {'columns' if height else 'rows'}")
         self._design = design
+        # On wide data a solve takes many products, beside which a new point is cheap.
+        self._loosest_solve = 0.7 if height < width else 0.3
         self._labels, count = _class_indices(as_vector(y, "y", height), n_classes)
         self._grid, self.dim = (width, count), width * count
         self._weights = np.full(height, as_number(C, "C", above=0))
