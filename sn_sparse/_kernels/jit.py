@@ -1,6 +1,8 @@
 """The one way that kernels are compiled: without the GIL, and cached on disk."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -14,10 +16,23 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    # With no writable cache folder, or with NUMBA_DISABLE_JIT, there is nothing to cache.
+    with suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
+        compiled._cache.load_overload = partial(_load_cached, compiled._cache)
+    return compiled
+
+
+def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba's own loader first imports its whole compiler, which takes longer than most fits."""
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no writable cache folder
-        return numba.njit(**options)(function)
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+    except Exception:  # these are internals: if they have changed, take the usual way
+        return type(cache).load_overload(cache, signature, context)
 
 
 def kernel(function: _Function) -> _Function:
