@@ -39,8 +39,6 @@ _MESSAGES = {
     Status.STALLED: "Rounding error stops the fit; -e is too small, or C or the data too large.",
     Status.NOT_FINITE: "The numbers overflow; scale the data or C down.",
 }
-# A fit that gains less than this share over w = 0 is finished by a gradient test this tight.
-_FAINT_GAIN, _FAINT_TOLERANCE = 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
@@ -170,7 +168,7 @@ class Fitter:
         tolerance = self.options.tolerance
         if tolerance is None or self.solver in _DUAL_SOLVERS:  # their -e is about a dual
             ftol = tolerance and min(DEFAULT_GAP, max(tolerance * tolerance, 1e-300))
-            outcome = self._solve_to_gap(objective, start, ftol, watch)
+            outcome = self._solve(objective, start, callback=watch, ftol=ftol)
         else:
             tolerance *= self._smaller_share(column, setting)
             outcome = self._solve_to_gradient(objective, start, tolerance, watch)
@@ -208,17 +206,6 @@ class Fitter:
             return solve(objective, start, psi=psi, **settings)
         except OverflowError:
             raise ValueError(_MESSAGES[Status.NOT_FINITE]) from None
-
-    def _solve_to_gap(
-        self, objective: Objective, start: Vector | None, ftol: float | None, watch: Watcher
-    ) -> Outcome:
-        """With a tiny C even w = 0 has nearly the least objective, but it predicts nothing."""
-        outcome = self._solve(objective, start, callback=watch, ftol=ftol)
-        at_zero = objective.value(np.zeros(self.dim))
-        if not outcome.success or outcome.fun < (1 - _FAINT_GAIN) * at_zero:
-            return outcome
-        finer = self._solve_to_gradient(objective, outcome.x, _FAINT_TOLERANCE, watch)
-        return finer if finer.success and finer.trace else outcome
 
     def _smaller_share(self, column: int, setting: Setting) -> float:
         if self.is_regression:

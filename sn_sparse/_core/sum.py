@@ -31,7 +31,9 @@ class Sum(Objective):
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         uncounted = replace(work)  # one evaluation of the sum counts once
-        return _SumEvaluation(self, work, [term._evaluate(x, uncounted) for term in self._terms])
+        terms = [term._evaluate(x, uncounted) for term in self._terms]
+        work.clock, work.started = uncounted.clock, uncounted.started  # a term may bring its own
+        return _SumEvaluation(self, work, terms)
 
 
 class _SumEvaluation(Evaluation):

@@ -49,6 +49,9 @@ class ErrorRule(GradientRule):
 
     def __init__(self, start: Point, ftol: float | None) -> None:
         self._start, self._ftol = start, ftol
+        # Under a heavy penalty, zero itself has nearly the least value, but it is no answer.
+        gap = math.inf if start.gap is None or start.x.any() else start.gap
+        self._most_at_stake = 1e-4 * gap if gap < 1e-3 * abs(start.value) else math.inf
         # Of the latest reviewed step: whether it passed, its point, and decrement / threshold.
         self._passed = False
         self._reviewed: Point | None = None
@@ -56,7 +59,7 @@ class ErrorRule(GradientRule):
         self._settled = False
 
     def _allowed_gap(self, point: Point) -> float:
-        return (DEFAULT_GAP if self._ftol is None else self._ftol) * abs(point.value)
+        return (self._ftol or DEFAULT_GAP) * min(abs(point.value), self._most_at_stake)
 
     def is_met(self, point: Point) -> bool:
         gap = point.gap
@@ -111,6 +114,8 @@ class ErrorRule(GradientRule):
             raise Ending(Status.CONVERGED, "only rounding error is left in the gradient")
 
     def accepts_stall(self, point: Point) -> bool:
+        if point.gap is not None and point.gap <= (self._ftol or DEFAULT_GAP) * abs(point.value):
+            return True
         return self._settled or self._is_rounding_error(point, point.smooth.hessian())
 
     def _gradient_fell(self, point: Point) -> bool:

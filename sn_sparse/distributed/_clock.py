@@ -1,9 +1,6 @@
 """An objective whose runs keep the team's time."""
 
-from typing import Any
-
 from .._core.objective import Evaluation, Objective
-from .._core.sum import Sum
 from .._core.work import Work
 from .._kernels.jit import Vector
 from ._team import Team
@@ -16,8 +13,3 @@ class OnTeamClock(Objective):
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         self._team.share_clock(work)
         return self._objective._evaluate(x, work)
-
-    def __add__(self, other: Any) -> Objective:
-        return OnTeamClock(Sum(self, other), self._team)
-
-    __radd__ = __add__

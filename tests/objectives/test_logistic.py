@@ -233,3 +233,17 @@ def test_every_proved_l2_optimum_is_reached_by_default(shared_data):
         assert result.success, name
         assert PlainLogistic(X, y, C).value(result.x) == pytest.approx(optimum, rel=1e-6), name
         assert result.fun - optimum <= result.gap + 1e-11 * optimum, name
+
+
+@pytest.mark.parametrize("C", [1e-9, 1e-30])
+def test_a_tiny_cost_still_gives_a_direction(C):
+    X, y = classification(0)
+    result = sn.minimize(Logistic(X, y, C=C))
+    assert result.success
+    np.testing.assert_allclose(result.x, C / 2 * X.T @ y, rtol=1e-4)
+
+
+def test_zero_is_the_answer_when_the_gradient_there_is_rounding_error():
+    X, _ = classification(0)
+    result = sn.minimize(Logistic(np.vstack([X, X]), np.repeat([1, -1], 120)))
+    assert result.success and np.abs(result.x).max() < 1e-12
