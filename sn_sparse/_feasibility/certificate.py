@@ -48,9 +48,7 @@ def check_certificate(
 
 
 def check(system: System, y: Vector) -> CertificateCheck:
-    if crossing := float(
-        system.total(system.rows.crossings().sum()) + system.bounds.crossings().sum()
-    ):
+    if crossing := system.crossing():
         return CertificateCheck(True, crossing, 0.0, "a lower end lies above its upper end")
     # A power of two rounds nothing, and keeps the sums within range.
     unit = float(np.ldexp(0.5, np.frexp(system.largest(np.abs(y).max(initial=0.0)))[1]))

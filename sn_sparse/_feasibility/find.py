@@ -109,31 +109,29 @@ def decide(system: System, x0: Any, settings: Settings, work: Work) -> Feasibili
     # Crossed ends decide at once, but the least-violating point is still to be found.
     uncrossed = replace(system, rows=system.rows.uncrossed(), bounds=system.bounds.uncrossed())
     search = Search(uncrossed, x, settings, work)
-    status = Status.CONVERGED if uncrossed.violation(x) <= settings.tol else search.run()
-    x, violation = search.x, system.violation(search.x)
-    certificate = np.zeros(height) if search.certificate is None else search.certificate
+    status = search.run()
+    x, certificate = search.x, search.certificate
+    margins = system.design.times(x)
+    violation, units = system.violation(x, margins), np.sqrt(search.scaling.rows)
+    if certificate is None and system.crossing():
+        certificate = np.zeros(height)
 
     verdict: Literal["feasible", "infeasible", "undecided"]
-    margins = system.design.times(x)
-    excess = np.abs(margins - np.clip(margins, *uncrossed.rows)) + system.rows.crossings()
-    blame = excess * np.sqrt(search.objective.scaling.rows)
-    if found := check(system, certificate):
-        verdict, detail = "infeasible", found.reason
-        blame = np.where(system.rows.crossings() > 0, np.inf, 0.0)
-        blame += np.abs(certificate) / np.sqrt(search.objective.scaling.rows)
+    if certificate is not None:
+        verdict, detail = "infeasible", check(system, certificate).reason
+        blame = np.where(system.rows.lower > system.rows.upper, np.inf, np.abs(certificate) / units)
     elif violation <= settings.tol:
         verdict, detail, blame = "feasible", "x is within the tolerance", np.zeros(0)
     else:
-        verdict, detail = "undecided", _REASONS[status]
+        verdict, detail, blame = "undecided", _REASONS[status], system.rows.excess(margins) * units
     blamed = np.flatnonzero(blame)
     return FeasibilityResult(
         verdict,
         f"{verdict.capitalize()}: {detail}.",
         x,
         violation,
-        certificate if found else None,
+        certificate,
         blamed[np.argsort(-blame[blamed], kind="stable")],
         search.iterations,
-        work.factorizations,
-        work.hessian_products,
+        *search.counts,
     )

@@ -23,13 +23,30 @@ _LAMBDA, _ACCURACY = 1e-14, 1e-5
 _FAR = 1e150  # stands for an infinite bound where it may be multiplied by 0
 
 
+class _GivenUp(Exception):
+    pass
+
+
+class _Allowance(Work):
+    """Gives up on one try after so many products: CG may never finish on a singular matrix."""
+
+    most_products = 0.0
+
+    def check_time(self) -> None:
+        super().check_time()
+        if self.hessian_products > self.most_products:
+            raise _GivenUp
+
+
 class Polisher:
     def __init__(self, system: System, work: Work) -> None:
-        self._system, self._work = system, work
+        self._system = system
+        self.work = _Allowance(clock=work.clock, started=work.started, max_time=work.max_time)
         self._solver: StepSolver | None = None
 
-    def certificate(self, point: ViolationEvaluation) -> Vector | None:
-        """A checked certificate whose largest magnitude is 1, if one is near."""
+    def certificate(self, point: ViolationEvaluation, products: float) -> Vector | None:
+        """A checked certificate whose largest magnitude is 1, if so many products find one."""
+        self.work.most_products = self.work.hessian_products + products
         system, without_gap = self._system, 0
         y, z = point.rows.slopes, point.bounds[1]
         for _ in range(_SWEEPS):
@@ -45,7 +62,7 @@ class Polisher:
                 break
             try:
                 step = self._cancelling_step(y, z, combined + z)
-            except (np.linalg.LinAlgError, NotFinite):
+            except (np.linalg.LinAlgError, NotFinite, _GivenUp):
                 break
             y = _changed(y, system.design.times(step), system.rows)
             z = _changed(z, step, system.bounds)
@@ -56,10 +73,10 @@ class Polisher:
         diagonal = column_squares(self._system, y * y) + z * z
         metric = DiagonalMetric(np.where(diagonal > 1e-290, diagonal, 1.0))
         if not 0 < (norm := metric.dual_norm(left)) < np.inf:
-            raise NotFinite
-        hessian = self._system.completed(RowHessian(self._system.design, y * y, z * z))
+            raise _GivenUp
+        hessian = self._system.completed(RowHessian(self._system.design, y * y, z * z, metric.diagonal))
         start = np.zeros(z.size)
-        model = Model(start, left, hessian, metric, None, left, norm, self._work, forcing=_ACCURACY)
+        model = Model(start, left, hessian, metric, None, left, norm, self.work, forcing=_ACCURACY)
         self._solver = self._solver or smooth_solver(model)
         self._solver.prepare(model)
         try:

@@ -54,6 +54,14 @@ def equilibrate(system: System, *, geometric: bool = True) -> Scaling:
     return Scaling(1 / _usable(_row_squares(system, 1 / columns)), columns, _BOUND_WEIGHT * columns)
 
 
+def normalize_rows(system: System) -> Scaling:
+    """What two passes over A can do."""
+    stored, ones = system.stored, np.ones(system.design.shape[1])
+    rows = 1 / _usable(_row_squares(system, ones) if stored is None else stored.row_squares)
+    columns = _usable(column_squares(system, rows))
+    return Scaling(rows, columns, columns)
+
+
 def column_squares(system: System, weights: Vector) -> Vector:
     """`sum_i weights_i a_ij^2`, estimated for an operator."""
     design = system.design

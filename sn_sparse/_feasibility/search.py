@@ -11,10 +11,11 @@ from typing import Any
 
 from .._core.work import OutOfTime, Work
 from .._kernels.jit import Vector
-from .._newton.result import Status
+from .._newton.result import Ending, Status
 from .._newton.solve import solve
+from .opening import aim_inside
 from .polish import Polisher, single_row_certificate
-from .scaling import equilibrate
+from .scaling import equilibrate, normalize_rows
 from .system import System
 from .violation import Violation
 
@@ -22,6 +23,7 @@ _ROUND = 500  # iterations in the first; the k-th has k times as many
 _MOST_STALLS = 4
 # Polishing is tried once so many steps together lower the value by less than this share.
 _WINDOW, _SETTLED = 3, 1e-4
+_POLISH_PRODUCTS = 20  # for each iteration so far
 
 
 @dataclass(frozen=True)
@@ -39,73 +41,102 @@ class Search:
     def __init__(self, system: System, x: Vector, settings: Settings, work: Work) -> None:
         self._system, self._settings, self._work = system, settings, work
         system.share_clock(work)
-        self._polisher, self._single_rows_tried = Polisher(system, work), False
-        self.x, self.iterations = x, 0
+        self._polisher = Polisher(system, work)
+        self.x, self.iterations, self.scaling = x, 0, normalize_rows(system)
         self.certificate: Vector | None = None
-        self.objective = Violation(system, equilibrate(system), settings.p)
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Factorizations and Hessian products."""
+        works = self._work, self._polisher.work
+        return sum(w.factorizations for w in works), sum(w.hessian_products for w in works)
 
     def run(self) -> Status:
         """Search until there is a proof, which is `CONVERGED`, or a reason to give up."""
-        system, settings, stalls = self._system, self._settings, 0
+        system, tol, stalls = self._system, self._settings.tol, 0
         try:
+            self.x = aim_inside(system, self.scaling, self.x, tol, self._descend)
             for number in count(1):
-                ending = self._round(min(number * _ROUND, settings.max_iter - self.iterations))
-                if self._is_decided() or (ending != Status.MAX_TIME and self._certify(self.x)):
-                    return Status.CONVERGED
-                stalls += ending != Status.MAX_ITER
-                if ending in (Status.MAX_TIME, Status.CALLBACK):
-                    return ending
-                if self.iterations >= settings.max_iter:
-                    return Status.MAX_ITER
+                if self.certificate is not None or system.violation(self.x) <= tol:
+                    break
                 if stalls >= _MOST_STALLS:
-                    return ending if ending == Status.NOT_FINITE else Status.STALLED
-                scaling = equilibrate(system, geometric=number % 2 == 0)
-                if ending != Status.MAX_ITER:
-                    scaling = scaling.stressing(system, self.x, settings.tol)
-                self.objective = Violation(system, scaling, settings.p)
+                    return Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
+                self.scaling = equilibrate(system, geometric=number % 2 == 1)
+                if stalls:
+                    self.scaling = self.scaling.stressing(system, self.x, tol)
+                stalls += self._round(number * _ROUND)
         except OutOfTime:
             return Status.MAX_TIME
-        raise AssertionError("rounds end only by returning")
+        except Ending as ending:
+            return ending.status
+        return Status.CONVERGED
 
-    def _round(self, length: float) -> Status:
-        work = self._work
-        self._low = self.objective.most_within(self._settings.tol)
-        self._values: list[float] = []
-        self._next_polish = 0.0
-        outcome = solve(
-            self.objective,
-            self.x,
-            rtol=0.0,
-            max_iter=length,
-            max_time=max(0.0, work.max_time - (work.clock() - work.started)),
-            callback=self._watch,
-            verbose=self._settings.verbose,
-        )
-        self.x = outcome.x
-        work.factorizations += outcome.work.factorizations
-        work.hessian_products += outcome.work.hessian_products
-        return outcome.status
+    def _round(self, length: int) -> bool:
+        """Minimize with the present weights. Returns whether the method could go no further."""
+        system, tol = self._system, self._settings.tol
+        objective = Violation(system, self.scaling, self._settings.p)
+        low, values, next_polish = objective.most_within(tol), [], 0.0
 
-    def _is_decided(self) -> bool:
-        return self.certificate is not None or self._system.violation(self.x) <= self._settings.tol
+        def is_decided(state: Any) -> bool:
+            nonlocal next_polish
+            values.append(state.fun)
+            # Half the tolerance is left for a checker that rounds otherwise.
+            if state.fun <= low and system.violation(state.x) <= tol / 2:
+                return True
+            settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * state.fun
+            if not settled or len(values) < next_polish:
+                return False
+            next_polish = 1.2 * len(values) + 15
+            return self._certify(objective, state.x)
 
-    def _watch(self, state: Any) -> None:
-        self.iterations += 1
-        values, settings = self._values, self._settings
-        values.append(state.fun)
-        if settings.callback is not None:
-            settings.callback(state)
-        # Half the tolerance is left for a checker that rounds otherwise.
-        if state.fun <= self._low and self._system.violation(state.x) <= settings.tol / 2:
-            raise StopIteration
-        settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * state.fun
-        if settled and len(values) >= self._next_polish:
-            self._next_polish = 1.2 * len(values) + 15
-            if self._certify(state.x):
+        self._descend(objective, self.x, max_iter=length, is_decided=is_decided)
+        stalled = self._status not in (Status.MAX_ITER, Status.CALLBACK)
+        if stalled and system.violation(self.x) > tol:
+            self._certify(objective, self.x)
+        return stalled
+
+    def _descend(
+        self,
+        objective: Violation,
+        x: Vector,
+        *,
+        max_iter: int,
+        is_decided: Callable[[Any], bool] = lambda state: False,
+        **options: Any,
+    ) -> Vector:
+        """One run of the Newton method. Raises `Ending` where the caller's limits end it."""
+        settings, work, decided = self._settings, self._work, False
+        if self.iterations >= settings.max_iter:
+            raise Ending(Status.MAX_ITER)
+
+        def watch(state: Any) -> None:
+            nonlocal decided
+            self.iterations += 1
+            if settings.callback is not None:
+                settings.callback(state)
+            if decided := is_decided(state):
                 raise StopIteration
 
-    def _certify(self, x: Vector) -> bool:
-        self.certificate = self._polisher.certificate(self.objective._evaluate(x, self._work))
-        if self.certificate is None and not self._single_rows_tried:
-            self.certificate, self._single_rows_tried = single_row_certificate(self._system), True
+        outcome = solve(
+            objective,
+            x,
+            rtol=0.0,
+            max_iter=min(max_iter, settings.max_iter - self.iterations),
+            max_time=max(0.0, work.max_time - (work.clock() - work.started)),
+            callback=watch,
+            verbose=settings.verbose,
+            **options,
+        )
+        self.x, self._status = outcome.x, outcome.status
+        work.factorizations += outcome.work.factorizations
+        work.hessian_products += outcome.work.hessian_products
+        if outcome.status in (Status.MAX_TIME, Status.CALLBACK) and not decided:
+            raise Ending(outcome.status)
+        return outcome.x
+
+    def _certify(self, objective: Violation, x: Vector) -> bool:
+        products = _POLISH_PRODUCTS * (50 + self.iterations)
+        self.certificate = self._polisher.certificate(objective._evaluate(x, Work()), products)
+        if self.certificate is None:
+            self.certificate = single_row_certificate(self._system)
         return self.certificate is not None

@@ -13,33 +13,46 @@ from .._core.design_input import as_design
 from .._core.gram import GramHessian
 from .._core.hessian import Hessian
 from .._core.work import Work
-from .._kernels.jit import Vector
+from .._kernels.jit import Vector, kernel
+
+
+@kernel
+def _excess(lower: Vector, upper: Vector, values: Vector, relative: bool) -> Vector:
+    out = np.empty(values.size)
+    for i in range(values.size):
+        below, above = max(lower[i] - values[i], 0.0), max(values[i] - upper[i], 0.0)
+        if relative:
+            below, above = below / (1 + abs(lower[i])), above / (1 + abs(upper[i]))
+        out[i] = max(below, above) if abs(values[i]) < np.inf else np.inf
+    return out
 
 
 class Intervals(NamedTuple):
     lower: Vector
     upper: Vector
 
+    def excess(self, values: Vector) -> Vector:
+        """How far each value is outside its interval."""
+        return _excess(self.lower, self.upper, values, False)
+
     def violations(self, values: Vector) -> Vector:
-        """Each excess over `1 + |the violated end|`; infinite for a value that is not finite."""
-        below = (self.lower - values) / (1 + np.abs(self.lower))
-        above = (values - self.upper) / (1 + np.abs(self.upper))
-        # An infinite end gives NaN, which fmax passes over.
-        return np.where(np.isfinite(values), np.fmax(np.fmax(below, above), 0.0), np.inf)
+        """Each excess over `1 + |the violated end|`."""
+        return _excess(self.lower, self.upper, values, True)
 
     def ends_met_by(self, multipliers: Vector) -> Vector:
         """The upper end for a positive multiplier, the lower for a negative one, and else 0."""
         return np.where(multipliers > 0, self.upper, np.where(multipliers < 0, self.lower, 0.0))
 
-    def crossings(self) -> Vector:
-        """How far each lower end lies above its upper end."""
-        return np.maximum(self.lower - self.upper, 0.0)
+    def crossing(self) -> float:
+        """How far, in all, lower ends lie above their upper ends."""
+        return float(np.maximum(self.lower - self.upper, 0.0).sum())
 
     def uncrossed(self) -> Intervals:
         """Crossed ends meet in the middle, where they are violated least."""
-        half = self.crossings() / 2
-        lower = self.lower - half
-        return Intervals(lower, np.where(half > 0, lower, self.upper))
+        if not (crossed := self.lower > self.upper).any():
+            return self
+        middle = self.lower / 2 + self.upper / 2
+        return Intervals(*(np.where(crossed, middle, end) for end in self))
 
 
 @dataclass(frozen=True)
@@ -71,8 +84,13 @@ class System:
     def share_clock(self, work: Work) -> None:
         """Make a time limit fall at the same step in every process."""
 
-    def violation(self, x: Vector) -> float:
-        of_rows = self.largest(self.rows.violations(self.design.times(x)).max(initial=0.0))
+    def crossing(self) -> float:
+        return float(self.total(self.rows.crossing())) + self.bounds.crossing()
+
+    def violation(self, x: Vector, margins: Vector | None = None) -> float:
+        """The largest of all violations. `margins` is `A x`, if it has just been computed."""
+        margins = self.design.times(x) if margins is None else margins
+        of_rows = self.largest(self.rows.violations(margins).max(initial=0.0))
         return float(max(of_rows, self.bounds.violations(x).max()))
 
 

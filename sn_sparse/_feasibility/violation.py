@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.design import Design
 from .._core.gram import GramHessian
 from .._core.hessian import DENSE_LIMIT, Form, Hessian
 from .._core.objective import Evaluation, Line, Objective
@@ -21,6 +22,15 @@ from .system import System
 class RowHessian(GramHessian):
     """Never formed as a sparse matrix: it is often singular, and its pattern keeps changing."""
 
+    def __init__(self, design: Design, weights: Vector, ridge: Vector, scale: Vector) -> None:
+        super().__init__(design, weights, ridge)
+        self._scale = scale
+
+    def diagonal(self) -> Vector:
+        """The columns' scale stands in for it. Preconditioning with the true one would send the
+        columns that few violated rows hold far into the rows that are not yet violated."""
+        return self._scale
+
     @cached_property
     def form(self) -> Form:  # type: ignore[override]
         return "dense" if self.dim <= DENSE_LIMIT and self.design.gram_cost < np.inf else None
@@ -29,7 +39,11 @@ class RowHessian(GramHessian):
 class Violation(Objective):
     """The sum of the p-th powers of all violations, each in its equilibrated units."""
 
-    def __init__(self, system: System, scaling: Scaling, p: float) -> None:
+    loosest_solve, line_tolerance = 0.2, ExcessLoss.line_tolerance
+
+    def __init__(self, system: System, scaling: Scaling, p: float, start: tuple[Vector, Vector] | None = None) -> None:
+        """`start` is a point and its margins `A x`, which are then not computed again."""
+        self._start = start
         self.system, self.scaling, self.p, self.dim = system, scaling, p, system.design.shape[1]
         self.row_loss = ExcessLoss(*system.rows, scaling.rows ** (p / 2), p)
         self.bound_loss = ExcessLoss(*system.bounds, scaling.bounds ** (p / 2), p)
@@ -37,7 +51,11 @@ class Violation(Objective):
 
     def _evaluate(self, x: Vector, work: Work) -> ViolationEvaluation:
         self.system.share_clock(work)
-        return ViolationEvaluation(self, self._rows._evaluate(x, Work()), work)
+        if self._start is not None and np.array_equal(x, self._start[0]):
+            rows = LinearEvaluation(self._rows, x, Work(), self._start[1])
+        else:
+            rows = self._rows._evaluate(x, Work())
+        return ViolationEvaluation(self, rows, work)
 
     def most_within(self, tol: float) -> float:
         """The highest value of a point that meets the tolerance."""
@@ -54,7 +72,7 @@ class ViolationEvaluation(Evaluation):
 
     def __init__(self, objective: Violation, rows: LinearEvaluation, work: Work) -> None:
         super().__init__(objective, rows.x, work)
-        self.rows = rows
+        self.rows, self.loosest_solve = rows, objective.loosest_solve
 
     @cached_property
     def bounds(self) -> tuple[float, Vector, Vector]:
@@ -68,7 +86,8 @@ class ViolationEvaluation(Evaluation):
 
     def _hessian(self) -> Hessian:
         system = self.objective.system
-        return system.completed(RowHessian(system.design, self.rows.curvatures, self.bounds[2]))
+        rows = RowHessian(system.design, self.rows.curvatures, self.bounds[2], self.metric())
+        return system.completed(rows)
 
     def metric(self) -> Vector:
         return self.objective.scaling.columns
@@ -79,11 +98,11 @@ class ViolationEvaluation(Evaluation):
 
 class _ViolationLine(Line):
     origin: ViolationEvaluation
-    tolerance = ExcessLoss.line_tolerance
 
     def __init__(self, origin: ViolationEvaluation, direction: Vector, end: Vector | None) -> None:
         super().__init__(origin, direction, end)
         self._rows = origin.rows.line(direction, end)
+        self.tolerance = origin.objective.line_tolerance
 
     def probe(self, t: float) -> tuple[float, float, float]:
         value, slope, curvature = self._rows.probe(t)

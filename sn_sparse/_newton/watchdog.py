@@ -4,6 +4,9 @@ A searched step has a small lambda and a line search. The watchdog keeps an anch
 make the progress that the paper's proofs need. A searched point becomes the anchor when it does;
 after a bounded number that do not, a step of Algorithm 2 moves the anchor instead. The searched
 point is kept if it is the lower of the two, so the safeguard costs some time and never progress.
+
+The count starts afresh whenever the gradient falls to a quarter of its record. That can happen
+only logarithmically often, and it spares a linearly converging run the safeguard's strict solves.
 """
 
 from collections.abc import Iterator
@@ -30,7 +33,7 @@ _GOOD_LENGTH = 0.3
 
 def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move]:
     searcher, patience = _Searcher(run, rule, point), PATIENCE
-    anchor, misses, decrease = point, 0, 0.0
+    anchor, misses, decrease, record = point, 0, 0.0, point.grad_norm
     while True:
         if misses < patience:
             move = searcher.move(point)
@@ -41,6 +44,8 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move]:
                 rule.h /= max(1.0, growth)
                 anchor, misses, decrease = point, 0, 0.0
                 move = replace(move, kind="anchored")
+            if point.grad_norm <= record / 4:
+                misses, record = 0, point.grad_norm
             yield move
         else:
             move = regularized_move(run, rule, anchor)

@@ -1,0 +1,57 @@
+"""A quick try at systems with room inside.
+
+Minimizing violations approaches a polytope from outside, at its boundary, where pieces keep
+changing. Aiming inside by about as much as the violations are large gets there in a few steps.
+Where there is no such room progress soon slows, and the search proper takes over.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._kernels.jit import Vector
+from .._kernels.vectors import dot
+from .scaling import Scaling
+from .system import Intervals, System
+from .violation import Violation
+
+# What each round is asked of the Newton method. With alpha = 0, h0 is lambda.
+_ROUND = {"max_iter": 2, "alpha": 0.0, "h0": 0.03}
+_DEPTH = 1.0  # in root mean squares of the violations
+_LEAST_GAIN = 2.0
+
+
+class _RoughViolation(Violation):
+    """Its target moves after a few steps, so accuracy is wasted on it."""
+
+    loosest_solve, line_tolerance = 0.3, 0.2
+
+
+def aim_inside(
+    system: System, scaling: Scaling, x: Vector, tol: float, descend: Callable[..., Vector]
+) -> Vector:
+    """The best point that `descend(objective, x, **settings)` finds on shrunken systems."""
+    units = 1 / np.sqrt(scaling.rows), 1 / np.sqrt(scaling.columns)
+    best, least = x, np.inf
+    while True:
+        margins = system.design.times(x)
+        rows, bounds = system.rows.excess(margins) / units[0], system.bounds.excess(x) / units[1]
+        squares, count = system.total([dot(rows, rows), np.count_nonzero(rows)])
+        squares, count = squares + dot(bounds, bounds), count + np.count_nonzero(bounds)
+        if not squares < least / _LEAST_GAIN:
+            return x if squares < least else best
+        if system.violation(x, margins) <= tol / 2:
+            return x
+        best, least, depth = x, squares, _DEPTH * np.sqrt(squares / count)
+        inner = replace(
+            system,
+            rows=_shrunk(system.rows, depth * units[0]),
+            bounds=_shrunk(system.bounds, depth * units[1]),
+        )
+        x = descend(_RoughViolation(inner, scaling, 2.0, (x, margins)), x, **_ROUND)
+
+
+def _shrunk(intervals: Intervals, depth: Vector) -> Intervals:
+    depth = np.minimum(depth, (intervals.upper - intervals.lower) / 4)
+    return Intervals(intervals.lower + depth, intervals.upper - depth)
