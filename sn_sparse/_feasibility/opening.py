@@ -18,32 +18,34 @@ from .violation import Violation
 
 # What each round is asked of the Newton method. With alpha = 0, h0 is lambda.
 _ROUND = {"max_iter": 2, "alpha": 0.0, "h0": 0.03}
-_DEPTH = 1.0  # in root mean squares of the violations
-_LEAST_GAIN = 2.0
+_DEPTH = 0.6  # in root mean squares of the violations
+_LEAST_GAIN, _WORTH_KEEPING = 3.0, 1e4  # in the sum of squares: of one round, and of all
 
 
 class _RoughViolation(Violation):
     """Its target moves after a few steps, so accuracy is wasted on it."""
 
-    loosest_solve, line_tolerance = 0.3, 0.2
+    loosest_solve, line_tolerance = 0.35, 0.2
 
 
 def aim_inside(
     system: System, scaling: Scaling, x: Vector, tol: float, descend: Callable[..., Vector]
 ) -> Vector:
-    """The best point that `descend(objective, x, **settings)` finds on shrunken systems."""
+    """Where to go on from, after `descend(objective, x, **settings)` on shrunken systems."""
     units = 1 / np.sqrt(scaling.rows), 1 / np.sqrt(scaling.columns)
-    best, least = x, np.inf
+    start, first, least = x, None, np.inf
     while True:
         margins = system.design.times(x)
         rows, bounds = system.rows.excess(margins) / units[0], system.bounds.excess(x) / units[1]
         squares, count = system.total([dot(rows, rows), np.count_nonzero(rows)])
         squares, count = squares + dot(bounds, bounds), count + np.count_nonzero(bounds)
-        if not squares < least / _LEAST_GAIN:
-            return x if squares < least else best
+        first = squares if first is None else first
         if system.violation(x, margins) <= tol / 2:
             return x
-        best, least, depth = x, squares, _DEPTH * np.sqrt(squares / count)
+        if not squares < least / _LEAST_GAIN:
+            # A point pushed towards an inside that is not there makes a poor start.
+            return x if squares < first / _WORTH_KEEPING else start
+        least, depth = squares, _DEPTH * np.sqrt(squares / count)
         inner = replace(
             system,
             rows=_shrunk(system.rows, depth * units[0]),

@@ -18,7 +18,7 @@ from .system import Intervals, System
 from .violation import RowHessian, ViolationEvaluation
 
 _SWEEPS, _SWEEPS_WITHOUT_GAP = 10, 2
-_WIPED_OUT = 1e-3
+_WIPED_OUT, _FAINT = 1e-3, 1e-9
 _LAMBDA, _ACCURACY = 1e-14, 1e-5
 _FAR = 1e150  # stands for an infinite bound where it may be multiplied by 0
 
@@ -49,7 +49,7 @@ class Polisher:
         self.work.most_products = self.work.hessian_products + products
         system, without_gap = self._system, 0
         y, z = point.rows.slopes, point.bounds[1]
-        for _ in range(_SWEEPS):
+        for sweep in range(_SWEEPS):
             if not 0 < (size := system.largest(np.abs(y).max(initial=0.0))) < np.inf:
                 break
             y, z = y / size, z / size
@@ -60,21 +60,25 @@ class Polisher:
                 z = np.where(np.isfinite(system.bounds.ends_met_by(-combined)), -combined, z)
             elif (without_gap := without_gap + 1) > _SWEEPS_WITHOUT_GAP:
                 break
+            squares = column_squares(system, y * y)
+            if sweep % 2:  # a faint one is most often rounding error, and would fade only slowly
+                z = np.where(z * z > _FAINT * squares, z, 0.0)
             try:
-                step = self._cancelling_step(y, z, combined + z)
+                step = self._cancelling_step(y, z, combined + z, squares + z * z)
             except (np.linalg.LinAlgError, NotFinite, _GivenUp):
                 break
             y = _changed(y, system.design.times(step), system.rows)
             z = _changed(z, step, system.bounds)
         return None
 
-    def _cancelling_step(self, y: Vector, z: Vector, left: Vector) -> Vector:
+    def _cancelling_step(self, y: Vector, z: Vector, left: Vector, diagonal: Vector) -> Vector:
         """The s for which `y + y^2 A s` and `z + z^2 s` leave nothing."""
-        diagonal = column_squares(self._system, y * y) + z * z
         metric = DiagonalMetric(np.where(diagonal > 1e-290, diagonal, 1.0))
         if not 0 < (norm := metric.dual_norm(left)) < np.inf:
             raise _GivenUp
-        hessian = self._system.completed(RowHessian(self._system.design, y * y, z * z, metric.diagonal))
+        hessian = self._system.completed(
+            RowHessian(self._system.design, y * y, z * z, metric.diagonal)
+        )
         start = np.zeros(z.size)
         model = Model(start, left, hessian, metric, None, left, norm, self.work, forcing=_ACCURACY)
         self._solver = self._solver or smooth_solver(model)

@@ -60,7 +60,9 @@ class Search:
                 if self.certificate is not None or system.violation(self.x) <= tol:
                     break
                 if stalls >= _MOST_STALLS:
-                    return Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
+                    return (
+                        Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
+                    )
                 self.scaling = equilibrate(system, geometric=number % 2 == 1)
                 if stalls:
                     self.scaling = self.scaling.stressing(system, self.x, tol)

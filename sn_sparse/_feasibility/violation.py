@@ -22,14 +22,16 @@ from .system import System
 class RowHessian(GramHessian):
     """Never formed as a sparse matrix: it is often singular, and its pattern keeps changing."""
 
-    def __init__(self, design: Design, weights: Vector, ridge: Vector, scale: Vector) -> None:
+    def __init__(
+        self, design: Design, weights: Vector, ridge: Vector, scale: Vector | None = None
+    ) -> None:
         super().__init__(design, weights, ridge)
         self._scale = scale
 
-    def diagonal(self) -> Vector:
+    def diagonal(self) -> Vector | None:
         """The columns' scale stands in for it. Preconditioning with the true one would send the
         columns that few violated rows hold far into the rows that are not yet violated."""
-        return self._scale
+        return super().diagonal() if self._scale is None else self._scale
 
     @cached_property
     def form(self) -> Form:  # type: ignore[override]
@@ -39,9 +41,11 @@ class RowHessian(GramHessian):
 class Violation(Objective):
     """The sum of the p-th powers of all violations, each in its equilibrated units."""
 
-    loosest_solve, line_tolerance = 0.2, ExcessLoss.line_tolerance
+    loosest_solve, line_tolerance = 0.02, ExcessLoss.line_tolerance
 
-    def __init__(self, system: System, scaling: Scaling, p: float, start: tuple[Vector, Vector] | None = None) -> None:
+    def __init__(
+        self, system: System, scaling: Scaling, p: float, start: tuple[Vector, Vector] | None = None
+    ) -> None:
         """`start` is a point and its margins `A x`, which are then not computed again."""
         self._start = start
         self.system, self.scaling, self.p, self.dim = system, scaling, p, system.design.shape[1]

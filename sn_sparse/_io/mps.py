@@ -97,11 +97,12 @@ def _as_utf8(text: bytes) -> bytes:
 def _objection(log: str, failed: bool, fits_fixed_fields: bool) -> str | None:
     """The first remark in HiGHS's log that makes the model unusable."""
     warnings = re.findall(r"^WARNING: *(.*)", log, re.MULTILINE)
+    remarks = re.findall(r"^(?:WARNING|ERROR): *(.*)", log, re.MULTILINE) or ["it cannot be parsed"]
     # It takes an unknown name for a sign of the fixed format, and then reads garbage.
-    if not fits_fixed_fields and any("fixed format" in warning for warning in warnings):
-        return f"{warnings[0]}. Is a name undefined or repeated?"
+    if not fits_fixed_fields and "fixed format" in log:
+        return f"{remarks[0]}. Is a name undefined or repeated?"
     if failed:
-        return next(iter(re.findall(r"^ERROR: *(.*)", log, re.MULTILINE)), "it cannot be parsed")
+        return next(iter(re.findall(r"^ERROR: *(.*)", log, re.MULTILINE)), remarks[0])
     return next(filter(_LOSS.search, warnings), None)
 
 

@@ -26,8 +26,9 @@ from .run import Run
 PATIENCE, MOST_PATIENCE = 20, 80
 # The first lambda, as a share of the curvature along the gradient.
 _FIRST_SHARE = 1e-3
-# Below this share of the curvature along a step, lambda has no say in it.
-_NEGLIGIBLE_SHARE = 1e-3
+# Lambda's share of the curvature along a step. Past these, moving it on would not turn the step,
+# and it would take many steps to come back.
+_NEGLIGIBLE_SHARE, _DOMINANT_SHARE = 1e-3, 0.9
 _GOOD_LENGTH = 0.3
 
 
@@ -93,13 +94,15 @@ class _Searcher:
         """Fall fast and rise slowly: on a piecewise objective most steps are cut short by a new
         piece, whatever lambda is, and a large one lets go of the pieces already found."""
         model = self._run.model
+        curvature = -dot(model.gradient, step.direction) - step.psi_slope
+        pull = lam * model.metric.norm(step.direction) ** 2
         if length >= _GOOD_LENGTH:
-            curvature = -dot(model.gradient, step.direction) - step.psi_slope
-            # A lambda that sank further would take many short steps to come back.
-            if lam * model.metric.norm(step.direction) ** 2 > _NEGLIGIBLE_SHARE * curvature:
+            if pull > _NEGLIGIBLE_SHARE * curvature:
                 self._h /= 10 * max(1.0, length)
-        else:  # with a psi, only full steps land on its zeros and bounds
-            self._h *= 2 if model.psi is None else max(2.0, 2e-3 / length)
+        elif model.psi is not None:  # only full steps land on its zeros and bounds
+            self._h *= max(2.0, 2e-3 / length)
+        elif pull < _DOMINANT_SHARE * curvature:
+            self._h *= 2
 
     def _search(self, point: Point, step: Step) -> tuple[float, Point] | None:
         run, direction = self._run, step.direction

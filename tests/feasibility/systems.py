@@ -1,0 +1,78 @@
+"""Systems whose verdict is known by construction, and checks that share no code with ours."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+import sn_sparse as sn
+
+INF = np.inf
+
+
+class Case(NamedTuple):
+    A: Any
+    lower: np.ndarray
+    upper: np.ndarray
+    bounds: tuple
+
+    def solve(self, form=lambda A: A, **options):
+        A, lower, upper, bounds = self
+        return sn.find_feasible(form(A), upper, lower=lower, bounds=bounds, **options)
+
+    def scaled(self, rows, columns):
+        A = sp.csr_matrix(sp.diags(rows) @ self.A @ sp.diags(columns))
+        return Case(A, rows * self.lower, rows * self.upper, [b / columns for b in self.bounds])
+
+    def violation(self, x):
+        values = np.append(self.A @ x, x)
+        nearest = np.clip(values, *self._ends())
+        return np.max(np.abs(values - nearest) / (1 + np.abs(nearest)))
+
+    def is_refuted_by(self, y):
+        multipliers, (lower, upper) = np.append(y, -(self.A.T @ y)), self._ends()
+        ends = np.where(multipliers > 0, upper, lower)
+        finite = np.isfinite(ends)
+        gap = -multipliers[finite] @ ends[finite]
+        return gap > 0 and np.abs(multipliers[~finite]).sum() <= 1e-6 * gap
+
+    def assert_proves(self, result, verdict):
+        assert result.verdict == verdict, result.message
+        assert np.isclose(result.max_violation, self.violation(result.x), atol=1e-8)
+        if verdict == "feasible":
+            assert self.violation(result.x) <= 1e-7 and result.certificate is None
+        else:
+            assert self.is_refuted_by(result.certificate)
+
+    def _ends(self):
+        return np.append(self.lower, self.bounds[0]), np.append(self.upper, self.bounds[1])
+
+
+def feasible(seed, rows=60, columns=30, room=1.0):
+    """Every kind of row and bound, around a planted point."""
+    generator = np.random.default_rng(seed)
+    shape = rows, columns
+    A = sp.csr_matrix(generator.normal(size=shape) * (generator.random(shape) < 5 / columns))
+    x = generator.normal(size=columns)
+
+    def around(values):
+        kinds = generator.integers(8, size=values.size)
+        below, above = room * generator.random((2, values.size)) * (kinds != 0)
+        return np.where(kinds > 5, -INF, values - below), np.where(
+            (kinds > 2) & (kinds < 7), INF, values + above
+        )
+
+    return Case(A, *around(A @ x), around(x))
+
+
+def infeasible(seed, rows=60, columns=30, gap=0.1):
+    """A last row that contradicts a positive combination of some upper sides."""
+    A, lower, upper, bounds = feasible(seed, rows, columns)
+    generator = np.random.default_rng(seed)
+    chosen = generator.permutation(np.flatnonzero(np.isfinite(upper)))[:6]
+    y = generator.uniform(0.5, 2, chosen.size)
+    A = sp.vstack([A, sp.csr_matrix(A[chosen].T @ y)], format="csr")
+    return Case(A, np.append(lower, y @ upper[chosen] + gap), np.append(upper, INF), bounds)
+
+
+KINDS = {"feasible": feasible, "infeasible": infeasible}
