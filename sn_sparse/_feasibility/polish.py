@@ -17,7 +17,7 @@ from .scaling import column_squares, with_values
 from .system import Intervals, System
 from .violation import RowHessian, ViolationEvaluation
 
-_SWEEPS, _SWEEPS_WITHOUT_GAP = 10, 2
+_SWEEPS, _SWEEPS_WITHOUT_GAP = 12, 2
 _WIPED_OUT, _FAINT = 1e-3, 1e-9
 _LAMBDA, _ACCURACY = 1e-14, 1e-5
 _FAR = 1e150  # stands for an infinite bound where it may be multiplied by 0
@@ -61,25 +61,29 @@ class Polisher:
             elif (without_gap := without_gap + 1) > _SWEEPS_WITHOUT_GAP:
                 break
             squares = column_squares(system, y * y)
-            if sweep % 2:  # a faint one is most often rounding error, and would fade only slowly
+            # A faint z would hardly move. It is either rounding error or real: try both.
+            if sweep % 5 in (1, 2):
                 z = np.where(z * z > _FAINT * squares, z, 0.0)
+            freedom = np.where(z == 0, 0.0, np.maximum(z * z, _FAINT * squares))
             try:
-                step = self._cancelling_step(y, z, combined + z, squares + z * z)
+                step = self._cancelling_step(y, freedom, combined + z, squares + freedom)
             except (np.linalg.LinAlgError, NotFinite, _GivenUp):
                 break
-            y = _changed(y, system.design.times(step), system.rows)
-            z = _changed(z, step, system.bounds)
+            y = _changed(y, y * system.design.times(step), system.rows)
+            z = _changed(z, freedom * step / np.where(z == 0, 1.0, z), system.bounds)
         return None
 
-    def _cancelling_step(self, y: Vector, z: Vector, left: Vector, diagonal: Vector) -> Vector:
-        """The s for which `y + y^2 A s` and `z + z^2 s` leave nothing."""
+    def _cancelling_step(
+        self, y: Vector, freedom: Vector, left: Vector, diagonal: Vector
+    ) -> Vector:
+        """The s for which `y + y^2 A s` and `z + freedom s` leave nothing."""
         metric = DiagonalMetric(np.where(diagonal > 1e-290, diagonal, 1.0))
         if not 0 < (norm := metric.dual_norm(left)) < np.inf:
             raise _GivenUp
         hessian = self._system.completed(
-            RowHessian(self._system.design, y * y, z * z, metric.diagonal)
+            RowHessian(self._system.design, y * y, freedom, metric.diagonal)
         )
-        start = np.zeros(z.size)
+        start = np.zeros(left.size)
         model = Model(start, left, hessian, metric, None, left, norm, self.work, forcing=_ACCURACY)
         self._solver = self._solver or smooth_solver(model)
         self._solver.prepare(model)
@@ -113,7 +117,7 @@ def _is_convincing(found: CertificateCheck) -> bool:
 
 
 def _changed(multipliers: Vector, change: Vector, intervals: Intervals) -> Vector:
-    """Only an equality's multiplier may change its sign."""
-    factors = 1 + multipliers * change
+    """Apply a relative change. Only an equality's multiplier may change its sign."""
+    factors = 1 + change
     kept = np.where(intervals.lower == intervals.upper, np.abs(factors), factors) > _WIPED_OUT
     return np.where(kept, multipliers * factors, 0.0)

@@ -46,7 +46,9 @@ class AugmentedFactor(Preconditioner):
         hessian, design = _parts(model)
         system = self._system(design)
         rest = hessian.ridge + lam * model.metric.diagonal
-        rest = np.maximum(rest, _LEAST_SHIFT * hessian.diagonal())
+        diagonal = hessian.diagonal()
+        assert diagonal is not None
+        rest = np.maximum(rest, _LEAST_SHIFT * diagonal)
         model.work.factorizations += 1
         inverse = system.factor(hessian.weights, rest, model.work.check_time)
         self.apply_cost = 2.0 * system.fill + 8 * sum(design.shape)
