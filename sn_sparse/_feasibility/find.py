@@ -110,8 +110,7 @@ def decide(system: System, x0: Any, settings: Settings, work: Work) -> Feasibili
     uncrossed = replace(system, rows=system.rows.uncrossed(), bounds=system.bounds.uncrossed())
     search = Search(uncrossed, x, settings, work)
     status = search.run()
-    x, certificate = search.x, search.certificate
-    margins = system.design.times(x)
+    x, margins, certificate = search.x, search.margins, search.certificate
     violation, units = system.violation(x, margins), np.sqrt(search.scaling.rows)
     if certificate is None and system.crossing():
         certificate = np.zeros(height)

@@ -17,34 +17,34 @@ from .system import Intervals, System
 from .violation import Violation
 
 # What each round is asked of the Newton method. With alpha = 0, h0 is lambda.
-_ROUND = {"max_iter": 2, "alpha": 0.0, "h0": 0.03}
-_DEPTH = 0.6  # in root mean squares of the violations
+_ROUND = {"max_iter": 2, "alpha": 0.0, "h0": 0.05}
+_DEPTH = 0.45  # in root mean squares of the violations
 _LEAST_GAIN, _WORTH_KEEPING = 3.0, 1e4  # in the sum of squares: of one round, and of all
 
 
 class _RoughViolation(Violation):
     """Its target moves after a few steps, so accuracy is wasted on it."""
 
-    loosest_solve, line_tolerance = 0.35, 0.2
+    loosest_solve, line_tolerance = 0.2, 0.2
 
 
 def aim_inside(
     system: System, scaling: Scaling, x: Vector, tol: float, descend: Callable[..., Vector]
-) -> Vector:
-    """Where to go on from, after `descend(objective, x, **settings)` on shrunken systems."""
+) -> tuple[Vector, Vector]:
+    """The point to go on from, and its `A x`. `descend(objective, x, **settings)` runs a round."""
     units = 1 / np.sqrt(scaling.rows), 1 / np.sqrt(scaling.columns)
-    start, first, least = x, None, np.inf
+    margins = system.design.times(x) if x.any() else np.zeros(system.design.shape[0])
+    start, first, least = (x, margins), None, np.inf
     while True:
-        margins = system.design.times(x)
         rows, bounds = system.rows.excess(margins) / units[0], system.bounds.excess(x) / units[1]
         squares, count = system.total([dot(rows, rows), np.count_nonzero(rows)])
         squares, count = squares + dot(bounds, bounds), count + np.count_nonzero(bounds)
         first = squares if first is None else first
         if system.violation(x, margins) <= tol / 2:
-            return x
+            return x, margins
         if not squares < least / _LEAST_GAIN:
             # A point pushed towards an inside that is not there makes a poor start.
-            return x if squares < first / _WORTH_KEEPING else start
+            return (x, margins) if squares < first / _WORTH_KEEPING else start
         least, depth = squares, _DEPTH * np.sqrt(squares / count)
         inner = replace(
             system,
@@ -52,8 +52,11 @@ def aim_inside(
             bounds=_shrunk(system.bounds, depth * units[1]),
         )
         x = descend(_RoughViolation(inner, scaling, 2.0, (x, margins)), x, **_ROUND)
+        margins = system.design.times(x)
 
 
 def _shrunk(intervals: Intervals, depth: Vector) -> Intervals:
-    depth = np.minimum(depth, (intervals.upper - intervals.lower) / 4)
+    quarter = intervals.upper - intervals.lower
+    quarter /= 4
+    depth = np.minimum(depth, quarter, out=quarter)
     return Intervals(intervals.lower + depth, intervals.upper - depth)

@@ -44,6 +44,14 @@ class Search:
         self._polisher = Polisher(system, work)
         self.x, self.iterations, self.scaling = x, 0, normalize_rows(system)
         self.certificate: Vector | None = None
+        self._margins: Vector | None = None
+
+    @property
+    def margins(self) -> Vector:
+        """`A x` from a product with x itself, never from the solver's running updates."""
+        if self._margins is None:
+            self._margins = self._system.design.times(self.x)
+        return self._margins
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -55,9 +63,9 @@ class Search:
         """Search until there is a proof, which is `CONVERGED`, or a reason to give up."""
         system, tol, stalls = self._system, self._settings.tol, 0
         try:
-            self.x = aim_inside(system, self.scaling, self.x, tol, self._descend)
+            self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
             for number in count(1):
-                if self.certificate is not None or system.violation(self.x) <= tol:
+                if self.certificate is not None or system.violation(self.x, self.margins) <= tol:
                     break
                 if stalls >= _MOST_STALLS:
                     return (
@@ -93,7 +101,7 @@ class Search:
 
         self._descend(objective, self.x, max_iter=length, is_decided=is_decided)
         stalled = self._status not in (Status.MAX_ITER, Status.CALLBACK)
-        if stalled and system.violation(self.x) > tol:
+        if stalled and system.violation(self.x, self.margins) > tol:
             self._certify(objective, self.x)
         return stalled
 
@@ -129,7 +137,7 @@ class Search:
             verbose=settings.verbose,
             **options,
         )
-        self.x, self._status = outcome.x, outcome.status
+        self.x, self._margins, self._status = outcome.x, None, outcome.status
         work.factorizations += outcome.work.factorizations
         work.hessian_products += outcome.work.hessian_products
         if outcome.status in (Status.MAX_TIME, Status.CALLBACK) and not decided:
