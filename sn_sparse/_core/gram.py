@@ -71,25 +71,32 @@ class GramHessian(Hessian):
         return self._matrix if self.form else super().matrix()
 
     def coarse(self, error: float) -> "GramHessian":
-        """Sample the rows whose curvature is small beside the ridge."""
-        design, ridge = self.design, self.ridge
-        # An intercept may go unpenalized: every row informs it, so any sample will do.
-        least = float(ridge[:-1].min(initial=ridge[-1] or np.inf))
-        worthwhile = isinstance(design, StoredDesign) and design.entries > _SAMPLING_FROM
-        if not (worthwhile and 0 < least < np.inf and error > 1e-6):
-            return self
-        assert isinstance(design, StoredDesign)
-        threshold = min(2 * error * least, dot(self.weights, design.row_squares) / _LEAST_SAMPLE)
-        if not 0 < threshold < np.inf:
-            return self
-        sampled = np.empty_like(self.weights)
-        # A phase that varies with the point keeps the same rows from being left out every time.
-        phase = float(self.weights.sum() / threshold) % 1.0
-        entries = sample_rows(
-            self.weights, design.row_squares, threshold, phase, design.starts, sampled
+        sample = sampled_rows(self.design, self.weights, self.ridge, error)
+        return (
+            self if sample is None else GramHessian(self.design, sample[0], self.ridge, sample[1])
         )
-        share = entries / design.entries
-        return GramHessian(design, sampled, ridge, share) if share < 0.9 else self
 
     def restrict(self, chosen: Array) -> "GramHessian":
         return GramHessian(self.design.select_columns(chosen), self.weights, self.ridge[chosen])
+
+
+def sampled_rows(
+    design: Design, weights: Vector, ridge: Vector, error: float
+) -> tuple[Vector, float] | None:
+    """Weights that sample the rows whose curvature is small beside the ridge, and the share of the
+    entries that they keep; None where that would save little.
+    """
+    if not isinstance(design, StoredDesign) or design.entries <= _SAMPLING_FROM or error <= 1e-6:
+        return None
+    # An intercept may go unpenalized: every row informs it, so any sample will do.
+    least = float(ridge[:-1].min(initial=ridge[-1] or np.inf))
+    if not 0 < least < np.inf:
+        return None
+    threshold = min(2 * error * least, dot(weights, design.row_squares) / _LEAST_SAMPLE)
+    if not 0 < threshold < np.inf:
+        return None
+    sampled = np.empty_like(weights)
+    # A phase that varies with the point keeps the same rows from being left out every time.
+    phase = float(weights.sum() / threshold) % 1.0
+    entries = sample_rows(weights, design.row_squares, threshold, phase, design.starts, sampled)
+    return (sampled, entries / design.entries) if entries < 0.9 * design.entries else None

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.jit import Vector
+from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, combine, dot, weighted_dot
 from .checks import as_csr, as_vector, real_array
 
@@ -60,7 +61,7 @@ class DiagonalMetric(Metric):
         super().__init__(scale, unscale, diagonal)
 
     def add_applied(self, scale: float, v: Vector, out: Vector) -> None:
-        add_product(scale, self.diagonal, v, out)
+        in_slices(add_product, scale, self.diagonal, v, out)
 
     def _square(self, v: Vector) -> float:
         return weighted_dot(v, self.diagonal, v)

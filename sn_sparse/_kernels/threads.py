@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -117,3 +118,14 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) ->
         while True:
             pool.tasks.get_nowait().run()
     return [task.result() for task in tasks]
+
+
+def in_slices(function: Callable[..., Any], *arguments: Any, least: int = 100_000) -> list[Any]:
+    """Call a kernel on matching slices of its array arguments, each at least `least` long."""
+    size = len(arguments[-1])
+    if size < 2 * least:
+        return [function(*arguments)]
+    pieces = min(thread_count(), size // least)
+    cuts = pairwise(size * piece // pieces for piece in range(pieces + 1))
+    calls = [[a[i:j] if getattr(a, "ndim", 0) else a for a in arguments] for i, j in cuts]
+    return in_parallel(function, calls)

@@ -86,6 +86,15 @@ class Audit:
             raise Ending(Status.BAD_GRADIENT, detail)
         return False
 
+    def check_minimizer(self, point: Point) -> None:
+        """End the run if f falls for ever along the ray through x, and psi lets it."""
+        psi = self._problem.psi
+        if psi is not None and (psi.terms is None or point.value != point.smooth.value):
+            return
+        reason = point.smooth.why_no_minimizer()
+        if reason and (psi is None or psi.value(1e100 * point.x) == 0):
+            raise Ending(Status.UNBOUNDED, reason)
+
     def watch(self, move: Move) -> None:
         """End the run if the iterates run away, or have stopped making progress."""
         origin, point = move.origin, move.point

@@ -34,6 +34,8 @@ class Options:
     max_time: float | None = None
     callback: Callable[[Any], Any] | None = None
     verbose: bool = False
+    #: Not an argument of `minimize`: a caller with a start near the solution may lower it.
+    loosest_solve: float | None = None
 
     def __post_init__(self) -> None:
         if self.method not in ("inexact", "exact", "fixed"):

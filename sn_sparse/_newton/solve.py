@@ -46,6 +46,7 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
     smooth = as_objective(oracle, x.size)._evaluate(x, work)
     reduction = smooth.reduced() if psi is None and metric is None and options.is_free else None
     smooth = smooth if reduction is None else reduction.start
+    smooth.loosest_solve = options.loosest_solve or smooth.loosest_solve
     problem = Problem(psi, _metric(metric, smooth, psi, options))
     frame = Frame(problem.metric, reduction)
     start = problem.first_point(smooth)
@@ -57,6 +58,9 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
     reporter = Reporter(frame, work, options.callback, options.verbose)
     moves = (searched_moves if options.searches else regularized_moves)(run, options.rule(), start)
     point, ending = _follow(moves, start, run, reporter, options.max_iter)
+    # The paper's own subgradient need not vanish at an optimal vertex.
+    if ending.status == Status.STALLED and run.stopping.is_met(sharp := problem.sharpened(point)):
+        point, ending = sharp, Ending(Status.CONVERGED, run.stopping.reason(sharp))
     ending = _verdict(ending, point, run, moved=bool(reporter.trace))
     convex = audit.convex and ending.status != Status.NOT_CONVEX
     note = "" if convex or ending.status == Status.NOT_CONVEX else _NOT_CONVEX_NOTE
@@ -113,8 +117,7 @@ def _follow(
     move = None
     try:
         while True:
-            if point.psi is None and (reason := point.smooth.why_no_minimizer()):
-                raise Ending(Status.UNBOUNDED, reason)
+            run.audit.check_minimizer(point)
             if run.stopping.is_met(point):
                 raise Ending(Status.CONVERGED, run.stopping.reason(point))
             if move is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.work import NotFinite
 from .._kernels.jit import Vector
+from .._kernels.threads import in_slices
 from .._kernels.vectors import combine, dot
 from .ladder import Ladder
 from .model import Model, Step
@@ -64,21 +65,21 @@ class ConjugateGradients:
             if (better := ladder.reconsider(model, lam, iterations)) is not None:
                 return better
             scaled = inverse(residual)
-            previous_size, size = size, dot(residual, scaled)
+            previous_size, size = size, sum(in_slices(dot, residual, scaled))
             if size < 0:
                 raise np.linalg.LinAlgError("the preconditioner is not positive definite")
             if size == 0:
                 break
-            combine(-1.0, scaled, size / previous_size, direction)
+            in_slices(combine, -1.0, scaled, size / previous_size, direction)
             image = model.product(direction)
             model.metric.add_applied(lam, direction, image)
-            curvature = dot(direction, image)
+            curvature = sum(in_slices(dot, direction, image))
             if not math.isfinite(curvature):
                 raise NotFinite
             if curvature <= 0:
                 raise np.linalg.LinAlgError("a direction has no positive curvature")
-            combine(size / curvature, direction, 1.0, step)
-            combine(size / curvature, image, 1.0, residual)
+            in_slices(combine, size / curvature, direction, 1.0, step)
+            in_slices(combine, size / curvature, image, 1.0, residual)
             iterations += 1
             model.work.inner_iterations += 1
         digits = np.log10(np.divide(initial, model.metric.dual_norm(residual)))

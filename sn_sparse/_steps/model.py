@@ -11,6 +11,7 @@ from .._core.metric import DiagonalMetric, Metric
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Vector, simd_kernel
+from .._kernels.threads import in_slices
 from .._kernels.vectors import dot
 
 # Any kappa below 2 keeps the paper's rates. The rest of the 2 is left for the Taylor error.
@@ -50,8 +51,9 @@ class Model:
         metric = self.metric
         if isinstance(metric, DiagonalMetric):
             unit = 1 / self.grad_norm  # keeps the squares within range
-            sums = _sums(lam * unit, step, unit, residual, metric.diagonal, metric.inverse)
-            pull, cross, square = sums
+            vectors = (step, residual, metric.diagonal, metric.inverse)
+            parts = in_slices(_sums, lam * unit, unit, *vectors)
+            pull, cross, square = map(sum, zip(*parts, strict=True))
         else:
             pull = (lam * metric.norm(step) / self.grad_norm) ** 2
             cross = lam / self.grad_norm * dot(step, residual) / self.grad_norm
@@ -80,7 +82,7 @@ class Model:
 
 @simd_kernel
 def _sums(
-    a: float, step: Vector, b: float, residual: Vector, diagonal: Vector, inverse: Vector
+    a: float, b: float, step: Vector, residual: Vector, diagonal: Vector, inverse: Vector
 ) -> tuple[float, float, float]:
     pull = cross = square = 0.0
     for i in range(step.size):

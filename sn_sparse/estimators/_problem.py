@@ -17,9 +17,8 @@ from .._kernels.threads import thread_limit
 from .._newton.result import Outcome, Status
 from .._newton.solve import solve
 from .._steps.smooth import keeping_preconditioners
-from ..objectives import Multinomial
+from ..objectives import Logistic, Multinomial
 from ..penalties import BoundedL1
-from ._binary import BinaryModel
 from ._extrapolation import extrapolate
 from ._settings import Settings
 
@@ -131,8 +130,6 @@ class Problem:
         settings = self._settings
         factors = settings.factors * (math.inf > C)
         objective = self._objective(C if math.inf > C else 1.0, (1 - l1_ratio) * factors, part)
-        if near:
-            objective._loosest_solve = _NEAR_SOLVE
         psi, l1 = None, l1_ratio * factors
         if l1.any() or settings.bounds is not None:
             ends = [end[:, part].ravel() for end in settings.bounds or ()]
@@ -145,14 +142,14 @@ class Problem:
         outcome = run(
             start.ravel(),
             h0=_NEAR_H if near else None,
+            loosest_solve=_NEAR_SOLVE if near else None,
             ftol=settings.ftol,
             max_iter=settings.max_iter,
             verbose=settings.verbose,
         )
         if self._small and outcome.success:
             # It doubles the digits, so that equivalent inputs agree nearly to rounding.
-            objective._loosest_solve = _POLISH
-            polished = run(outcome.x, h0=_NEAR_H, rtol=_POLISH, max_iter=1)
+            polished = run(outcome.x, h0=_NEAR_H, loosest_solve=_POLISH, rtol=_POLISH, max_iter=1)
             return replace(outcome, x=polished.x)
         return outcome
 
@@ -162,10 +159,7 @@ class Problem:
         if self._settings.scheme == "multinomial":
             return Multinomial(self._design, self._labels, n_classes=self._settings.rows, **shared)
         positive = 1 if part.start is None else part.start
-        model = BinaryModel(self._design, self._labels == positive, **shared)
-        if self._free_intercept and np.count_nonzero(self._settings.factors == 0) == 1:
-            model.constant = self._constant
-        return model
+        return Logistic(self._design, self._labels == positive, **shared)
 
     def _null_model(self) -> Array:
         settings = self._settings

@@ -18,6 +18,7 @@ from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import add_product, dot, weighted_dot
+from ._linear_gap import linear_gap
 from ._loss import Loss
 
 
@@ -30,6 +31,7 @@ class LinearModel(Objective):
         self.dim = design.shape[1]
         self._design, self._loss, self._ridge, self._offset = design, loss, ridge, offset
         self._least_ridge, self._most_ridge = float(ridge.min()), float(ridge.max())
+        self._columns: dict[int, Vector] = {}
 
     def _evaluate(self, x: Vector, work: Work) -> LinearEvaluation:
         design = self._design
@@ -37,6 +39,17 @@ class LinearModel(Objective):
         if self._offset is not None:
             margins += self._offset
         return LinearEvaluation(self, x, work, margins)
+
+    @cached_property
+    def _ridge_inverse(self) -> tuple[Vector, Array]:
+        """1 / ridge, with zeros for the unpenalized columns, and those columns' indices."""
+        free = self._ridge == 0
+        return ~free / (self._ridge + free), np.flatnonzero(free)
+
+    def _column(self, index: int) -> Vector:
+        if index not in self._columns:
+            self._columns[index] = self._design.times(np.eye(1, self.dim, index)[0])
+        return self._columns[index]
 
     @cached_property
     def _column_units(self) -> Vector | None:
@@ -97,11 +110,11 @@ class LinearEvaluation(Evaluation):
     def ridge_value(self) -> float:
         return weighted_dot(self.x, self.objective._ridge, self.x) / 2
 
-    def _total(self, own: float) -> float:
+    def total(self, own: float) -> float:
         return float(self.objective._design.total(np.array([own]))[0])
 
     def _value(self) -> float:
-        return self._total(self.own_loss) + self.ridge_value
+        return self.total(self.own_loss) + self.ridge_value
 
     def _gradient(self) -> Vector:
         gradient = self.objective._design.transposed_times(self.slopes)
@@ -118,20 +131,7 @@ class LinearEvaluation(Evaluation):
         return self.objective._column_units
 
     def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
-        model = self.objective
-        if model._least_ridge > 0:  # strong convexity
-            if model._least_ridge == model._most_ridge:
-                return dot(subgradient, subgradient) / (2 * model._least_ridge)
-            return dot(subgradient, subgradient / model._ridge) / 2
-        if psi is None or model._most_ridge > 0:
-            return None
-        if (share := psi.fenchel_gap(self.x, self.gradient)) is None:
-            return None
-        scale, psi_gap = share
-        duals = scale * self.slopes
-        if (conjugate := model._loss.conjugate(duals)) is None:
-            return None
-        return max(0.0, self._total(self.own_loss + conjugate - dot(duals, self.margins)) + psi_gap)
+        return linear_gap(self, psi, subgradient)
 
     def why_no_minimizer(self) -> str | None:
         model = self.objective
@@ -139,7 +139,7 @@ class LinearEvaluation(Evaluation):
             return None
         change = self.margins if model._offset is None else self.margins - model._offset
         reason = model._loss.why_no_minimizer(change)
-        return reason if self._total(reason is None) == 0 else None
+        return reason if self.total(reason is None) == 0 else None
 
     def reduced(self) -> Reduction | None:
         model, x = self.objective, self.x

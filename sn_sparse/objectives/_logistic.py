@@ -26,6 +26,7 @@ def _fill(z: Vector, signs: Vector, weights: Vector, slopes: Vector, curvatures:
 
 class LogisticLoss(Loss):
     typical_curvature = 0.25
+    is_likelihood = True
 
     def __init__(self, labels: Vector, weights: Vector) -> None:
         super().__init__(as_signs(labels), weights)

@@ -1,13 +1,11 @@
 """The per-row losses of linear models."""
 
 from abc import ABC, abstractmethod
-from itertools import pairwise
 
 import numpy as np
 
-from .._core.design import thread_share
 from .._kernels.jit import Vector
-from .._kernels.threads import in_parallel
+from .._kernels.threads import in_slices
 
 
 class Loss(ABC):
@@ -17,6 +15,9 @@ class Loss(ABC):
     typical_curvature = 1.0
     #: A line search may stop once the slope has shrunk by this factor.
     line_tolerance = 0.02
+    #: The dual is a Kullback-Leibler divergence, which chi-squared bounds, and slopes may move by
+    #: up to the curvature without leaving its domain.
+    is_likelihood = False
 
     def __init__(self, targets: Vector, weights: Vector) -> None:
         self.targets, self.weights = targets, weights
@@ -39,7 +40,4 @@ class Loss(ABC):
         """The sum, and its first and second derivatives in each margin."""
         slopes, curvatures = np.empty_like(z), np.empty_like(z)
         arrays = (z, self.targets, self.weights, slopes, curvatures)
-        pieces = thread_share(4 * z.size)
-        cuts = pairwise(z.size * piece // pieces for piece in range(pieces + 1))
-        calls = [[array[first:last] for array in arrays] for first, last in cuts]
-        return sum(in_parallel(self.fill, calls)), slopes, curvatures
+        return sum(in_slices(self.fill, *arrays, least=25_000)), slopes, curvatures

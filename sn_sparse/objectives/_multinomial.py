@@ -70,8 +70,6 @@ class Multinomial(Objective):
         if height == 0 or width == 0:
             raise ValueError(f"X has no {'columns' if height else 'rows'}")
         self._design = design
-        # On wide data a solve takes many products, beside which a new point is cheap.
-        self._loosest_solve = 0.7 if height < width else 0.3
         self._labels, count = _class_indices(as_vector(y, "y", height), n_classes)
         self._grid, self.dim = (width, count), width * count
         self._weights = np.full(height, as_number(C, "C", above=0))
@@ -129,7 +127,9 @@ class MultinomialEvaluation(Evaluation):
 
     def __init__(self, objective: Multinomial, x: Vector, work: Work, margins: Array) -> None:
         super().__init__(objective, x, work)
-        self.margins, self.drift, self.loosest_solve = margins, 0.0, objective._loosest_solve
+        self.margins, self.drift = margins, 0.0
+        # On wide data a solve takes many products, beside which a new point is cheap.
+        self.loosest_solve = 0.7 if len(margins) < objective._grid[0] else 0.3
         #: The lagging probabilities at the previous iterate, and the share of them that lasts.
         self.past: tuple[Array, float] | None = None
         self.p, self.slopes = np.empty_like(margins), np.empty_like(margins)

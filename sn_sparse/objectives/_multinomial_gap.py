@@ -15,6 +15,7 @@ from .._core.design import StoredDesign
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
+from ._linear_gap import unpenalized
 from ._multinomial_hessian import transposed_times
 
 if TYPE_CHECKING:
@@ -32,11 +33,9 @@ def multinomial_gap(
     free = ridge == 0
     by_ridge = bool(ridge.any())
     if not by_ridge:
-        if psi is None or psi.terms is None:
+        if psi is None:
             return None
-        l1, l2, lower, upper = psi.terms
-        unheld = (l1 == 0) & (l2 == 0) & (lower == -np.inf) & (upper == np.inf)
-        free = np.broadcast_to(unheld, model.dim).reshape(grid).all(axis=1)
+        free = unpenalized(psi, model.dim).reshape(grid).all(axis=1)
     slope = (subgradient if by_ridge else point.gradient).reshape(grid)
     shift: Any = 0.0
     divergence = 0.0

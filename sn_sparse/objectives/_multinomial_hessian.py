@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.design import StoredDesign
+from .._core.gram import sampled_rows
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
@@ -124,7 +125,7 @@ class MultinomialHessian(Hessian):
         return Hessian.restrict(narrow, position * count + chosen % count)
 
     def coarse(self, error: float) -> Hessian:
-        """The Hessian at probabilities that were not let fall too fast.
+        """The Hessian at probabilities that were not let fall too fast, on a sample of the rows.
 
         A long row that is fitted well has next to no curvature, so the true model sends it far to
         the wrong side, and the line search then cuts the whole step to a hundredth. Its fading
@@ -132,7 +133,11 @@ class MultinomialHessian(Hessian):
         """
         if self._lagging_p is None or error < _LAG_FROM:
             return self
-        return MultinomialHessian(self.design, self.weights, self._lagging_p, self.ridge)
+        p, weights = self._lagging_p, self.weights
+        traces = weights * np.maximum(1 - np.einsum("ic,ic->i", p, p), 0.0)
+        if (sample := sampled_rows(self.design, traces, self.ridge, error)) is not None:
+            weights = weights * sample[0] / np.maximum(traces, 1e-300)
+        return MultinomialHessian(self.design, weights, p, self.ridge)
 
     @property
     def is_wide(self) -> bool:

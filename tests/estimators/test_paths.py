@@ -8,7 +8,7 @@ from sklearn.model_selection import GroupKFold
 
 from sn_sparse._core.work import Work
 from sn_sparse.estimators import LogisticRegression, LogisticRegressionCV, logistic_regression_path
-from sn_sparse.estimators._binary import BinaryModel
+from sn_sparse.objectives import Logistic
 from sn_sparse.penalties import L1
 from tests.estimators.data import assert_same_model, make_data, reference
 
@@ -77,8 +77,8 @@ def test_offsets_and_groups_reach_the_scores():
 def test_the_gap_with_an_intercept_bounds_the_error(l1_ratio):
     X, y = make_data(2)
     best = reference(X, y, l1_ratio=l1_ratio)
-    model = BinaryModel(X, y, l2=1 - l1_ratio, intercept=True)
-    model.constant, psi = 1.0, L1([l1_ratio] * 6 + [0])
+    model = Logistic(X, y, l2=1 - l1_ratio, intercept=True)
+    psi = L1([l1_ratio] * 6 + [0])
     optimum, generator = np.append(best.coef_, best.intercept_), np.random.default_rng(0)
     for distance in np.logspace(-5, -1, 40):
         x = optimum * (1 + distance * generator.normal(size=7))

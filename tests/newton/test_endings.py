@@ -258,3 +258,15 @@ def test_rounding_error_after_convergence_is_no_stall(mode):
     result = sn.minimize(oracle, solver="cg", preconditioner="ic", **mode)
     assert result.success, result.message
     np.testing.assert_allclose(oracle.gradient(result.x), 0, atol=1e-7)
+
+
+def test_an_optimal_vertex_is_a_success(mode):
+    oracle = quadratic(np.eye(3), np.array([-3.0, 2, 9]))
+    result = sn.minimize(oracle, np.full(3, 0.3), psi=sn.penalties.Box(0, 1), **mode)
+    assert result.success and result.x.tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize(("upper", "status"), [(np.inf, Status.UNBOUNDED), (5, Status.CONVERGED)])
+def test_separable_data_has_a_minimizer_only_if_psi_stops_it(mode, upper, status):
+    objective = sn.objectives.Logistic([[1.0], [-1.0]], [1, -1], l2=0)
+    assert sn.minimize(objective, psi=sn.penalties.Box(0, upper), **mode).status == status
