@@ -84,7 +84,7 @@ def test_intercept_weights_and_offset(layout, constant):
     objective = Logistic(layout(X), y, intercept=constant, sample_weight=counts, offset=2 * X[:, 0])
     rows = np.repeat(np.column_stack([X, np.full(y.size, float(constant))]), counts, axis=0)
     plain = PlainLogistic(rows, np.repeat(y, counts), l2=0.0)
-    result = sn.minimize(objective)
+    result = sn.minimize(objective, ftol=1e-15)
     shifted, ridge = result.x + 2 * np.eye(16)[0], np.append(result.x[:-1], 0)
     assert result.success
     np.testing.assert_allclose(plain.gradient(shifted) + ridge, 0, atol=1e-6)
