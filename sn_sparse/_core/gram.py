@@ -76,6 +76,10 @@ class GramHessian(Hessian):
             self if sample is None else GramHessian(self.design, sample[0], self.ridge, sample[1])
         )
 
+    def share_of(self, own: Design, parts: int) -> "GramHessian":
+        """One of several terms that add up to this Hessian, given the rows that it weights."""
+        return GramHessian(own, self.weights, self.ridge / parts)
+
     def restrict(self, chosen: Array) -> "GramHessian":
         return GramHessian(self.design.select_columns(chosen), self.weights, self.ridge[chosen])
 

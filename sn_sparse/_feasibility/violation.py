@@ -33,6 +33,10 @@ class RowHessian(GramHessian):
         columns that few violated rows hold far into the rows that are not yet violated."""
         return super().diagonal() if self._scale is None else self._scale
 
+    def share_of(self, own: Design, parts: int) -> RowHessian:
+        scale = None if self._scale is None else self._scale / parts
+        return RowHessian(own, self.weights, self.ridge / parts, scale)
+
     @cached_property
     def form(self) -> Form:  # type: ignore[override]
         return "dense" if self.dim <= DENSE_LIMIT and self.design.gram_cost < np.inf else None

@@ -104,7 +104,7 @@ class ShardedHessian(RankSumHessian):
     def __init__(self, whole: GramHessian, own: Hessian | None = None) -> None:
         design = cast(ShardedDesign, whole.design)
         if own is None:
-            own = type(whole)(design.own, whole.weights, whole.ridge / design.team.size)
+            own = whole.share_of(design.own, design.team.size)
         super().__init__(own, design.team)
         self._design, self._whole = design, whole
 
