@@ -159,7 +159,8 @@ class Fitter:
         self.console.status(place)
 
         def watch(state: Any) -> None:
-            bound = f", relative error < {state.gap / state.fun:.0e}" if state.gap else ""
+            known = state.gap and state.gap < math.inf
+            bound = f", relative error < {state.gap / state.fun:.0e}" if known else ""
             self.console.status(f"{place}: step {state.nit}, objective {state.fun:.8g}{bound}")
             if on_step is not None:
                 on_step(column, state)

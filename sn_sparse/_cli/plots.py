@@ -25,7 +25,7 @@ def plot_convergence(path: str, title: str, fits: list[Fit]) -> None:
     for fit in fits:
         steps = [record.nit for record in fit.trace]
         errors = [r.gap / r.fun if proved else r.grad_norm for r in fit.trace]
-        errors = [error or np.nan for error in errors]  # zero has no place on the axis
+        errors = [e if 0 < e < np.inf else np.nan for e in errors]  # no place on the axis
         style = {"label": fit.name} if len(fits) <= _MOST_NAMED else {"color": "C0", "alpha": 0.4}
         left.plot(steps, errors, ".-", **style)
         right.plot([1000 * record.time for record in fit.trace], errors, ".-", **style)

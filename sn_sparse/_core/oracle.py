@@ -4,7 +4,7 @@ Every array is copied on its way in and out, so an oracle may keep, reuse or ove
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .functions import GradientDifferences
 from .hessian import Hessian, MatrixHessian, OperatorHessian
 from .objective import Evaluation, Line, Objective
 from .penalty import Penalty
+from .scale_probe import ScaleProbe
 from .work import NotFinite, Work
 
 _METHODS = ("value", "gradient", "hessian")
@@ -50,6 +51,7 @@ class _UserObjective(Objective):
     def __init__(self, oracle: Any, dim: int) -> None:
         self.oracle, self.dim = oracle, dim
         self.symmetry_checked = False
+        self.scale_probe = ScaleProbe()
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         return _UserEvaluation(self, x, work)
@@ -125,10 +127,19 @@ class _UserEvaluation(Evaluation):
         def product(v: Vector) -> Vector:
             return as_vector(operator.matvec(v.copy()), "a Hessian product", dim, finite=False)
 
-        def diagonal() -> Vector | None:
-            given = offered("diagonal")
-            return None if given is None else as_vector(given, "the Hessian's diagonal", dim)
+        def counted_product(v: Vector) -> Vector:
+            self.work.check_time()
+            self.work.hessian_products += 1
+            return product(v)
 
+        def diagonal() -> Vector | None:
+            if (given := offered("diagonal")) is not None:
+                return as_vector(given, "the Hessian's diagonal", dim)
+            if (matrix := approximation()) is not None:
+                return matrix.diagonal()
+            return self.objective.scale_probe.diagonal(counted_product, dim)
+
+        @cache
         def approximation() -> sp.csr_matrix | None:
             if (given := offered("approximation")) is None:
                 return None

@@ -26,7 +26,7 @@ _REASONS = {
     Status.NOT_FINITE: "a violation or a product with A is NaN or overflows. Rescale the data",
     Status.STALLED: (
         "rounding error hides the answer. The system is on the edge of feasibility, or its "
-        "solutions are very long. Loosen the tolerance"
+        "solutions are very long. Loosen the tolerance, and write absent bounds as infinity"
     ),
 }
 

@@ -16,6 +16,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["forceinline"] = True  # a call for each row would cost as much as a short row does
     compiled: Any = numba.njit(**options)(function)
     # With no writable cache folder, or with NUMBA_DISABLE_JIT, there is nothing to cache.
     with suppress(RuntimeError, AttributeError):

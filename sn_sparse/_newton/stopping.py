@@ -1,6 +1,7 @@
 """When a run has converged."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +16,9 @@ DEFAULT_GAP = 1e-7
 # The decrement, over the scale of F, that suffices alone, and that suffices with a short step.
 _DECREMENT_ALONE, _DECREMENT_WITH_STEP = 1e-20, 1e-14
 _SHORT_STEP = 1e-7
+# Progress stands in for the scale of an F whose minimum is 0, but a distant start inflates it.
+_PROGRESS_SHARE = 1e-10
+_REFUTING_GAP = 1e-5
 
 
 class GradientRule:
@@ -87,36 +91,42 @@ class ErrorRule(GradientRule):
         progress = max(0.0, start.value - point.value)
         # |F| grows with an added constant, and progress with a distant start: hence the minimum.
         alone = (self._ftol or _DECREMENT_ALONE) * min(abs(point.value), progress)
-        with_step = _DECREMENT_WITH_STEP * max(abs(point.value), progress)
+        faint = _DECREMENT_WITH_STEP * max(abs(point.value), progress)
+        with_step = _DECREMENT_WITH_STEP * max(abs(point.value), _PROGRESS_SHARE * progress)
         threshold = alone if self._ftol else _DECREMENT_WITH_STEP * progress
         passed_before, self._passed = self._passed, False
         # Rounding error soon drives lambda up, so a stall is judged by the last honest step.
-        self._settled = self._settled and decrement <= with_step
+        self._settled = self._settled and decrement <= faint
         self._reviewed, self._excess = point, decrement / threshold if threshold else math.inf
-        if point.gap is not None and decrement > with_step:
+        if decrement > max(alone if point.gap is None else 0.0, faint) and point is not start:
             return
-        short = _SHORT_STEP * max(_largest(point.x), 1e-2 * _largest(point.x - start.x))
+        # An unknown at zero has no size of its own. It borrows the others', up to 1.
+        reach = max(_largest(point.x), 1e-2 * _largest(point.x - start.x))
+        short = _SHORT_STEP * (np.abs(point.x) + min(reach, 1.0))
 
-        def is_small(decrement: float, step: Vector) -> bool:
-            return decrement <= alone or (decrement <= with_step and _largest(step) <= short)
+        def is_small(level: float) -> bool:
+            return all(
+                fall <= alone or (fall <= level and (np.abs(move) <= short).all())
+                for fall, move in _steps_to_judge(model, decrement, direction)
+            )
 
         # While lambda dominates the curvature, the step says little about the distance left.
         honest = lam * model.metric.norm(direction) ** 2 <= decrement / 2
-        if honest and is_small(decrement, direction):
-            own_steps = _coordinate_steps(model) / 2
-            small = is_small(_largest(own_steps * model.gradient) / 2, own_steps)
-            self._settled = small and (self._ftol is not None or self._gradient_fell(point))
-            self._passed = self._settled and point.gap is None
+        if honest and (self._ftol is not None or self._gradient_fell(point)):
+            self._settled = is_small(faint)
+            self._passed = self._settled and point.gap is None and is_small(with_step)
         if self._passed and passed_before:
             raise Ending(Status.CONVERGED, f"the Newton decrement is down to {decrement:.2e}")
-        suspect = decrement <= with_step or _largest(direction) <= 1e-3 * short
+        suspect = decrement <= faint or (np.abs(direction) <= 1e-3 * short).all()
         if suspect and not self._passed and self._is_rounding_error(point, model.hessian):
             raise Ending(Status.CONVERGED, "only rounding error is left in the gradient")
 
     def accepts_stall(self, point: Point) -> bool:
         if point.gap is not None and point.gap <= (self._ftol or DEFAULT_GAP) * abs(point.value):
             return True
-        return self._settled or self._is_rounding_error(point, point.smooth.hessian())
+        if self._settled and (point.psi is None or not _is_refuted(point)):
+            return True
+        return _is_fixed_by_prox(point) or self._is_rounding_error(point, point.smooth.hessian())
 
     def _gradient_fell(self, point: Point) -> bool:
         return point.grad_norm <= 1e-4 * self._start.grad_norm
@@ -124,6 +134,8 @@ class ErrorRule(GradientRule):
     def _is_rounding_error(self, point: Point, hessian: Hessian) -> bool:
         """Whether a change in the last bits of x moves every entry of F'(x) by about its size."""
         x, smooth = point.x, point.smooth
+        if _is_refuted(point):
+            return False
         if not self._gradient_fell(point) and _largest(x - self._start.x) > 1e-2 * _largest(x):
             return False
         generator, noise = np.random.default_rng(0), np.zeros(x.size)
@@ -143,12 +155,29 @@ class ErrorRule(GradientRule):
 Stopping = GradientRule
 
 
-def _coordinate_steps(model: Model) -> Vector:
-    """Each coordinate's own Newton step, which exposes columns too small for a solver to notice."""
-    diagonal, steps = model.hessian.diagonal(), np.zeros(model.x.size)
-    if diagonal is not None and model.psi is None:
-        np.divide(model.gradient, diagonal, where=diagonal > 0, out=steps)
-    return steps
+def _is_refuted(point: Point) -> bool:
+    """Past a condition number of 1e16, a gradient can be all noise far from the minimum."""
+    return point.gap is not None and point.gap > _REFUTING_GAP * abs(point.value)
+
+
+def _steps_to_judge(
+    model: Model, decrement: float, direction: Vector
+) -> Iterator[tuple[float, Vector]]:
+    """The solver's step, then each coordinate's own, which exposes columns too small to notice."""
+    yield decrement, direction
+    if (diagonal := model.hessian.diagonal()) is not None:
+        slopes = model.subgradient / 2
+        steps = np.divide(slopes, diagonal, where=diagonal > 0, out=np.zeros(slopes.size))
+        yield _largest(steps * slopes), steps
+
+
+def _is_fixed_by_prox(point: Point) -> bool:
+    """Whether a long proximal gradient step leaves x exactly as it is, which proves it optimal."""
+    x, gradient, moving = point.x, point.smooth.gradient, point.smooth.gradient != 0
+    if point.psi is None:
+        return False
+    step = float(np.abs(x[moving] / gradient[moving]).max(initial=0.0)) or 1.0
+    return step < math.inf and np.array_equal(point.psi.prox(x - step * gradient, step), x)
 
 
 def _largest(v: Vector) -> float:

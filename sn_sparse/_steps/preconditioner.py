@@ -59,8 +59,6 @@ class Jacobi(Preconditioner):
 
     def build(self, model: Model, lam: float) -> Inverse:
         diagonal = model.hessian.diagonal()
-        if diagonal is None and (approximation := model.hessian.approximation()) is not None:
-            diagonal = approximation.diagonal()
         if diagonal is None:
             return model.metric.solve
         return divide_by(diagonal + lam * model.metric.diagonal)

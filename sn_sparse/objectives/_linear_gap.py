@@ -39,8 +39,9 @@ def _by_ridge(point: LinearEvaluation, subgradient: Vector) -> float | None:
     gap = weighted_dot(subgradient, inverse, subgradient) / 2
     if free.size == 0:
         return gap
-    # A gap beyond the value itself is not worth the pass over the data that it would cost.
-    if gap > point.value or (balance := _balance(point, free, subgradient)) is None:
+    if gap > point.value:  # not worth the pass over the data that a finite bound would cost
+        return np.inf
+    if (balance := _balance(point, free, subgradient)) is None:
         return None
     _, slope, chi_squared = balance
     return chi_squared + weighted_dot(slope, inverse, slope) / 2

@@ -45,7 +45,7 @@ def multinomial_gap(
 
     if free.any():
         if by_ridge and ridge_share(slope) > _FAR * point.value:
-            return None
+            return np.inf
         if free.sum() > 1 or (balanced := _balance(point, int(free.argmax()), slope)) is None:
             return None
         shift, divergence = balanced

@@ -114,7 +114,9 @@ def _search(
     """
     l2 = select_terms(block.terms, free)[1]
     walls = np.where(direction > 0, face.upper, face.lower)
-    reach = np.where(direction != 0, (walls - face.x) / direction, np.inf)
+    reach = np.divide(
+        walls - face.x, direction, where=direction != 0, out=np.full(free.size, np.inf)
+    )
     first_wall = reach.min(where=reach > 0, initial=np.inf)
     step, length = np.zeros(block.chosen.size), 1.0
     for _ in range(_MAX_TRIALS):

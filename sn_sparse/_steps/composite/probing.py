@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.hessian import MatrixHessian
+from ..._core.hessian import MatrixHessian, OperatorHessian
 from ..._core.work import NotFinite
 from ..model import Model, Step, StepSolver
 
@@ -12,7 +12,7 @@ _LARGEST_ORDER = 1000
 
 
 class Probing:
-    """Without even a diagonal to scale by, a solver can take far more products than a matrix."""
+    """With no entries to work on, a solver can take far more products than a matrix."""
 
     def __init__(self, solver: StepSolver) -> None:
         self._solver, self.name = solver, solver.name
@@ -21,7 +21,8 @@ class Probing:
     def prepare(self, model: Model) -> None:
         self._work, hessian = model.work, model.hessian
         self._dim = dim = hessian.dim
-        if self._worthwhile and dim <= _LARGEST_ORDER and hessian.diagonal() is None:
+        opaque = isinstance(hessian, OperatorHessian) or hessian.diagonal() is None
+        if self._worthwhile and dim <= _LARGEST_ORDER and opaque:
             columns = np.array([model.product(unit) for unit in np.eye(dim)])
             if not np.isfinite(columns).all():
                 raise NotFinite
