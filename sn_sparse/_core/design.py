@@ -18,7 +18,7 @@ from .._kernels.jit import Array, Vector
 from .._kernels.threads import in_parallel, thread_count
 
 # Below this much work, waking a thread costs more than it saves.
-_WORK_PER_THREAD = 100_000
+_WORK_PER_THREAD = 60_000
 # Costs count multiply-adds of a sparse pass. BLAS does about this many in the time of one.
 BLAS_SPEEDUP = 12.0
 _BLOCK_ENTRIES = 1 << 18

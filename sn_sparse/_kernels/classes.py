@@ -11,7 +11,8 @@ import numpy as np
 
 from .elementary import exp_of_negative
 from .jit import Array, Vector, simd_kernel
-from .lanes import add_runs, prefetch_run
+from .lanes import add_runs
+from .prefetch import prefetch_run
 from .rows import column_at, value_at
 
 _ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)

@@ -59,26 +59,3 @@ def add_runs(length: Any, scales: Any, source: Vector, firsts: Any, out: Vector,
         add(2, done, scales, source, firsts, out, at)
     if length & _ONE:
         add(1, length - _ONE, scales, source, firsts, out, at)
-
-
-@intrinsic
-def _prefetch(context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
-        builder.call(function, [address, number(0), number(3), number(1)])
-
-    return types.void(array, index), generate
-
-
-@kernel
-def prefetch_run(length: Any, array: Vector, first: Any) -> None:
-    """Ask for a run's first cache lines ahead of their use. The hardware fetches any more."""
-    ask: Any = _prefetch
-    ask(array, first)
-    ask(array, first + min(length - _ONE, np.uint64(8)))
-    ask(array, first + min(length - _ONE, np.uint64(16)))
-    ask(array, first + min(length - _ONE, np.uint64(24)))

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_kernel
+from .jit import Array, Vector, fused_kernel, kernel, simd_kernel
+from .prefetch import prefetch_entries
 
 _ONE = np.uint64(1)
 _TWO = np.uint64(2)
@@ -32,13 +33,18 @@ def value_at(values: Array | None, entry: Any) -> Any:
 
 
 @simd_kernel
+def _dense_dot(values: Any, start: Any, end: Any, v: Vector) -> float:
+    total = 0.0
+    for j in range(end - start):
+        total += value_at(values, start + j) * v[j]
+    return total
+
+
+@fused_kernel
 def row_dot(columns: Array | None, values: Any, start: Any, end: Any, v: Vector) -> float:
     if columns is None:
-        total = 0.0
-        for j in range(end - start):
-            total += value_at(values, start + j) * v[j]
-        return total
-    # Four chains hide the latency of the additions.
+        return _dense_dot(values, start, end, v)
+    # Four chains hide the latency of the additions. Vectorized gathers would be slower.
     a = b = c = d = 0.0
     k = start
     while k + _FOUR <= end:
@@ -65,6 +71,7 @@ def row_add(
 def times(starts: Array, columns: Any, values: Any, v: Vector, out: Vector) -> None:
     """out <- A v."""
     for i in range(out.size):
+        prefetch_entries(columns, starts[i], starts[i + 1], v)
         out[i] = row_dot(columns, values, starts[i], starts[i + 1], v)
 
 
@@ -73,6 +80,7 @@ def add_transposed_times(starts: Array, columns: Any, values: Any, u: Vector, ou
     """out <- out + A^T u."""
     for i in range(u.size):
         if u[i] != 0.0:
+            prefetch_entries(columns, starts[i], starts[i + 1], out)
             row_add(columns, values, starts[i], starts[i + 1], u[i], out)
 
 
@@ -84,6 +92,8 @@ def add_gram_times(
     for i in range(weights.size):
         if weights[i] != 0.0:
             start, end = starts[i], starts[i + 1]
+            prefetch_entries(columns, start, end, v)
+            prefetch_entries(columns, start, end, out)
             scale = weights[i] * row_dot(columns, values, start, end, v)
             row_add(columns, values, start, end, scale, out)
 
@@ -96,21 +106,42 @@ def add_gram_diagonal(
     for i in range(weights.size):
         weight, start = weights[i], starts[i]
         if weight != 0.0:
+            prefetch_entries(columns, start, starts[i + 1], out)
             for k in range(start, starts[i + 1]):
                 value = value_at(values, k)
                 out[column_at(columns, start, k)] += weight * value * value
 
 
-@simd_kernel
+@fused_kernel
 def add_half_gram(starts: Array, columns: Array, values: Any, weights: Vector, out: Array) -> None:
     """Add to `out` each pair of a row's entries once, at (j, k) or at (k, j)."""
     for i in range(weights.size):
         if weights[i] != 0.0:
             start, end = starts[i], starts[i + 1]
+            # Four entries at a time: loops this short spend most of their time on their exits.
+            while start + _FOUR <= end:
+                p, q = columns[start], columns[start + _ONE]
+                r, s = columns[start + _TWO], columns[start + _THREE]
+                w, x = value_at(values, start), value_at(values, start + _ONE)
+                y, z = value_at(values, start + _TWO), value_at(values, start + _THREE)
+                a, b, c, d = weights[i] * w, weights[i] * x, weights[i] * y, weights[i] * z
+                out[p, p] += a * w
+                out[p, q] += a * x
+                out[q, q] += b * x
+                out[p, r] += a * y
+                out[q, r] += b * y
+                out[r, r] += c * y
+                for k in range(start + _THREE, end):
+                    j, value = columns[k], value_at(values, k)
+                    out[p, j] += a * value
+                    out[q, j] += b * value
+                    out[r, j] += c * value
+                    out[s, j] += d * value
+                start += _FOUR
             for first in range(start, end):
-                scale, j = weights[i] * value_at(values, first), columns[first]
-                for second in range(first, end):
-                    out[j, columns[second]] += scale * value_at(values, second)
+                scale, p = weights[i] * value_at(values, first), columns[first]
+                for k in range(first, end):
+                    out[p, columns[k]] += scale * value_at(values, k)
 
 
 @simd_kernel

@@ -12,8 +12,6 @@ from .preconditioner import Inverse, Preconditioner
 
 # The share of the diagonal that is added, for the factor to keep a few digits. CG finds the rest.
 _LEAST_SHIFT = 1e-13
-# An order is worth finding if it costs no more than this many dense factors.
-_BUILDS_AHEAD = 10
 
 
 def has_sparse_rows(hessian: object) -> bool:
@@ -67,6 +65,7 @@ class CheaperFactor(Preconditioner):
         self._dense, self._sparse = dense, AugmentedFactor()
         self._built = dense
         self.name = dense.name
+        self._spent_on_dense = 0.0
 
     def least_cost(self, model: Model) -> float:
         return min(self._dense.least_cost(model), self._sparse.least_cost(model))
@@ -77,6 +76,8 @@ class CheaperFactor(Preconditioner):
     def build(self, model: Model, lam: float) -> Inverse:
         self._built = self._choice(model)
         inverse = self._built.build(model, lam)
+        if self._built is self._dense:
+            self._spent_on_dense += self._dense.build_cost(model)
         self.name, self.apply_cost = self._built.name, self._built.apply_cost
         return inverse
 
@@ -85,7 +86,8 @@ class CheaperFactor(Preconditioner):
 
     def _choice(self, model: Model) -> Preconditioner:
         dense = self._dense.build_cost(model)
-        if self._sparse.least_cost(model) > _BUILDS_AHEAD * dense:
+        # An order is worth finding once dense factors have cost as much.
+        if self._sparse.least_cost(model) > self._spent_on_dense + dense:
             return self._dense
         return self._sparse if self._sparse.build_cost(model) < dense else self._dense
 

@@ -19,8 +19,10 @@ _CLIMB = 0.6
 class Ladder:
     """Preconditioners from cheap to strong, of which one is in use."""
 
-    def __init__(self, rungs: Sequence[Preconditioner], *, reuse: bool = True) -> None:
-        self.rungs, self._reuse = list(rungs), reuse
+    def __init__(
+        self, rungs: Sequence[Preconditioner], *, reuse: bool = True, cheap: float = _CHEAP
+    ) -> None:
+        self.rungs, self._reuse, self._cheap = list(rungs), reuse, cheap
         self.level = 0
         self._inverse: Inverse | None = None
         self._built_for: tuple[Model, float] | None = None
@@ -38,7 +40,7 @@ class Ladder:
 
     def begin(self, model: Model, lam: float) -> Inverse:
         """The inverse with which to begin a solve."""
-        cheap = _CHEAP * model.iteration_cost
+        cheap = self._cheap * model.iteration_cost
         if (level := self._affordable(model, cheap)) is not None:
             return self._build(level, model, lam)
         cost = self.current.build_cost(model)

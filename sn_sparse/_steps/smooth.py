@@ -50,7 +50,8 @@ def _ladder(model: Model, *, factors: bool) -> Ladder:
         rungs = gram_rungs(hessian, factors=factors)
         if factors and has_sparse_rows(hessian):
             rungs[-1] = CheaperFactor(rungs[-1])
-        return Ladder(rungs)
+        # Here an exact step also saves outer iterations, each worth several products.
+        return Ladder(rungs, cheap=12)
     if hessian.form != "dense" and hessian.approximation() is not None:
         return Contest(sparse_rungs(factors=factors))
     own = hessian.preconditioners() or [Jacobi()]

@@ -14,7 +14,7 @@ class Loss(ABC):
     #: The loss's curvature where it is greatest, or at a typical margin.
     typical_curvature = 1.0
     #: A line search may stop once the slope has shrunk by this factor.
-    line_tolerance = 0.02
+    line_tolerance = 0.1
     #: The dual is a Kullback-Leibler divergence, which chi-squared bounds, and slopes may move by
     #: up to the curvature without leaving its domain.
     is_likelihood = False

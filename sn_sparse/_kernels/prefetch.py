@@ -1,0 +1,46 @@
+"""Asking for memory ahead of its use, where indices jump too far for the hardware to guess."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import Array, Vector, kernel
+
+_ONE, _AHEAD = np.uint64(1), np.uint64(32)
+# Shorter vectors stay in a core's own cache.
+_SCATTERED_FROM = 150_000
+
+
+@intrinsic
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+        builder.call(function, [address, number(0), number(3), number(1)])
+
+    return types.void(array, index), generate
+
+
+@kernel
+def prefetch_run(length: Any, array: Vector, first: Any) -> None:
+    """Ask for a run's first cache lines ahead of their use. The hardware fetches any more."""
+    ask: Any = _prefetch
+    ask(array, first)
+    ask(array, first + min(length - _ONE, np.uint64(8)))
+    ask(array, first + min(length - _ONE, np.uint64(16)))
+    ask(array, first + min(length - _ONE, np.uint64(24)))
+
+
+@kernel
+def prefetch_entries(columns: Array | None, start: Any, end: Any, vector: Vector) -> None:
+    """Ask for the entries of a long vector that the columns a little further on will need."""
+    ask: Any = _prefetch
+    if columns is not None and vector.size > _SCATTERED_FROM:
+        for k in range(start + _AHEAD, min(end + _AHEAD, np.uint64(columns.size))):
+            ask(vector, columns[k])
