@@ -1,6 +1,6 @@
 """Seconds to a relative objective error of 1e-6 in logistic regression, beside the peers.
 
-    python -m benchmarks.race [--multicore FOLDER] [--ours] [l2] [small] [l1]
+    python -m benchmarks.race [--multicore FOLDER] [l2] [small] [l1]
 
 Every solver runs at the loosest of its tolerances, in half decades, that gets there. Our clock
 includes building the objective; the peers' clocks leave out their conversions of the data. A peer
@@ -35,7 +35,7 @@ L2_PEERS = [
 L1_PEERS = ["multicore -s 6", "LIBLINEAR -s 6", "skglm", "celer"]
 SUITES = {"l2": (L2_PEERS, 3), "small": (L2_PEERS, 2), "l1": (L1_PEERS, 2)}
 SMALL = [("mushrooms", 1000, "largest"), ("dna.scale", 1, "largest"), ("letter.scale", 1, "1..13")]
-LONGEST = 20.0
+LONGEST = 12.0
 
 
 def with_optimum(case):
@@ -134,13 +134,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
     parser.add_argument("--multicore", help="the folder that holds liblinear-multicore")
-    parser.add_argument("--ours", action="store_true", help="leave the peers out")
     arguments = parser.parse_args()
     results = {
-        suite: {
-            case: race(case, [] if arguments.ours else SUITES[suite][0], arguments.multicore)
-            for case in cases(suite)
-        }
+        suite: {case: race(case, SUITES[suite][0], arguments.multicore) for case in cases(suite)}
         for suite in arguments.suites or SUITES
     }
     text = "".join(report(suite, rows) for suite, rows in results.items())

@@ -108,23 +108,29 @@ def main():
     if name.startswith("sn-sparse"):
         fit(None)  # compiles, or loads compiled code
 
-    def reaches(tolerance):
+    def run(digits):
         signal.setitimer(signal.ITIMER_REAL, seconds)
         start = time.perf_counter()
-        w = fit(tolerance)
+        w = fit(10.0**-digits)
         elapsed = time.perf_counter() - start
         signal.setitimer(signal.ITIMER_REAL, 0)
         error = case.value(X, y, w) / case.optimum - 1
         if error <= TARGET:
-            print(json.dumps({"seconds": elapsed, "tolerance": tolerance}), flush=True)
+            print(json.dumps({"seconds": elapsed, "digits": digits}), flush=True)
         time.sleep(0.1)  # lets the BLAS threads of that check fall asleep
-        return elapsed if error <= TARGET else None
+        return elapsed, error
 
-    for tolerance in 10.0 ** -np.arange(0, 13, 0.5):
-        if (elapsed := reaches(tolerance)) is not None:
-            for _ in range(4 if elapsed < 0.5 else 1 if elapsed < 3 else 0):
-                reaches(tolerance)
-            break
+    before = np.inf
+    for digits in range(3 if name.startswith("sn-sparse") else 1, 13):
+        elapsed, error = run(digits)
+        if error <= TARGET:
+            looser = run(digits - 0.5)[1] <= TARGET
+            for _ in range(4 if elapsed < 0.3 else 2 if elapsed < 1 else 0):
+                run(digits - 0.5 * looser)
+            return
+        if elapsed > 2 and error > 0.9 * before:  # its own limit on iterations ends it
+            return
+        before = error
 
 
 if __name__ == "__main__":

@@ -44,3 +44,14 @@ def prefetch_entries(columns: Array | None, start: Any, end: Any, vector: Vector
     if columns is not None and vector.size > _SCATTERED_FROM:
         for k in range(start + _AHEAD, min(end + _AHEAD, np.uint64(columns.size))):
             ask(vector, columns[k])
+
+
+@kernel
+def prefetch_row(columns: Array | None, values: Array | None, start: Any) -> None:
+    """Ask for the beginning of a row."""
+    ask: Any = _prefetch
+    if columns is not None:
+        ask(columns, start)
+    if values is not None:
+        ask(values, start)
+        ask(values, start + np.uint64(8))

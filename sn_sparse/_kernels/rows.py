@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from .jit import Array, Vector, fused_kernel, kernel, simd_kernel
-from .prefetch import prefetch_entries
+from .prefetch import prefetch_entries, prefetch_row
 
 _ONE = np.uint64(1)
 _TWO = np.uint64(2)
 _THREE = np.uint64(3)
 _FOUR = np.uint64(4)
+_BATCH, _ROWS_AHEAD = 1024, 6
 
 
 @simd_kernel
@@ -75,13 +76,31 @@ def times(starts: Array, columns: Any, values: Any, v: Vector, out: Vector) -> N
         out[i] = row_dot(columns, values, starts[i], starts[i + 1], v)
 
 
+@kernel
+def _list_nonzeros(weights: Vector, first: int, listed: Array) -> int:
+    """List the next rows that have a weight, padded for those who look ahead.
+
+    Skipping rows by a branch would be mispredicted, and each miss would wait for memory.
+    """
+    count = 0
+    for i in range(first, min(first + _BATCH, weights.size)):
+        listed[count] = i
+        count += weights[i] != 0.0
+    for spare in range(count, count + _ROWS_AHEAD):
+        listed[spare] = first
+    return count
+
+
 @simd_kernel
 def add_transposed_times(starts: Array, columns: Any, values: Any, u: Vector, out: Vector) -> None:
     """out <- out + A^T u."""
-    for i in range(u.size):
-        if u[i] != 0.0:
-            prefetch_entries(columns, starts[i], starts[i + 1], out)
-            row_add(columns, values, starts[i], starts[i + 1], u[i], out)
+    listed = np.empty(_BATCH + _ROWS_AHEAD, np.uint64)
+    for first in range(0, u.size, _BATCH):
+        for place in range(_list_nonzeros(u, first, listed)):
+            i = listed[place]
+            prefetch_row(columns, values, starts[listed[place + _ROWS_AHEAD]])
+            prefetch_entries(columns, starts[i], starts[i + _ONE], out)
+            row_add(columns, values, starts[i], starts[i + _ONE], u[i], out)
 
 
 @simd_kernel
@@ -89,9 +108,12 @@ def add_gram_times(
     starts: Array, columns: Any, values: Any, weights: Vector, v: Vector, out: Vector
 ) -> None:
     """out <- out + A^T diag(weights) A v, reading each row from memory once."""
-    for i in range(weights.size):
-        if weights[i] != 0.0:
-            start, end = starts[i], starts[i + 1]
+    listed = np.empty(_BATCH + _ROWS_AHEAD, np.uint64)
+    for first in range(0, weights.size, _BATCH):
+        for place in range(_list_nonzeros(weights, first, listed)):
+            i = listed[place]
+            start, end = starts[i], starts[i + _ONE]
+            prefetch_row(columns, values, starts[listed[place + _ROWS_AHEAD]])
             prefetch_entries(columns, start, end, v)
             prefetch_entries(columns, start, end, out)
             scale = weights[i] * row_dot(columns, values, start, end, v)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.linalg.lapack import dpotrf, dpptrf, dpptrs, dtrtrs, dtrttp
 
 from .._core.design import BLAS_SPEEDUP
 from .._core.hessian import DENSE_LIMIT
@@ -16,6 +16,8 @@ from .preconditioner import Inverse, Preconditioner
 
 # An operator of up to this order is turned into a matrix, a product a column, if CG struggles.
 _PROBING_LIMIT = 1000
+# LAPACK's packed routines wake no BLAS threads, whose spinning costs more than a small factor.
+_PACKED_LIMIT = 400
 
 
 def factor_cost(order: int) -> float:
@@ -26,11 +28,17 @@ def cholesky(matrix: Array) -> Inverse:
     """Factor a symmetric C-ordered array, overwriting it."""
     if not np.isfinite(matrix.diagonal()).all():
         raise NotFinite
-    factor, failed_at = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    order, packed = len(matrix), len(matrix) <= _PACKED_LIMIT
+    if packed:
+        factor, failed_at = dpptrf(order, dtrttp(matrix.T)[0], overwrite_ap=True)
+    else:
+        factor, failed_at = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
     if failed_at:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
 
     def solve(right_side: Vector) -> Vector:
+        if packed:
+            return dpptrs(order, factor, right_side[:, None])[0][:, 0]
         halfway, _ = dtrtrs(factor, right_side, lower=True)
         return dtrtrs(factor, halfway, lower=True, trans=1, overwrite_b=True)[0]
 
