@@ -101,6 +101,7 @@ SOLVERS = {
 
 def main():
     name, case, X, y, seconds = pickle.load(sys.stdin.buffer)
+    X = X.copy()  # into NumPy's own memory, as a reader leaves it
     warnings.simplefilter("ignore")
     if name == "skglm":
         skglm(case, X[::50], y[::50])(0.1)  # compiles

@@ -11,7 +11,6 @@ import os
 import re
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -19,20 +18,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import best_time
 from sn_sparse import read_libsvm
 from sn_sparse._io.model import Model
 from sn_sparse._io.model_file import read_model, write_model
 from sn_sparse._kernels.threads import thread_count
-
-
-def best_time(function, repeats):
-    """The least of several times, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def print_row(*cells):

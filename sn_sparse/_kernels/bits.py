@@ -6,7 +6,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
+
+from .jit import intrinsic
 
 # For the small functions that kernels call per number: counting references to the text would
 # cost more than reading it.

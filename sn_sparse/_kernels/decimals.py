@@ -4,6 +4,8 @@ Short numbers take one exact multiplication or division (Clinger). The others ar
 128-bit power of ten (Eisel and Lemire). The few that this cannot settle are left to the caller.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import int64, uint64
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
@@ -49,7 +51,7 @@ def times_power_of_ten(word: int, power: int) -> tuple[int, int, int]:
 
 
 @inlined
-def read_digits(text: Array, position: int, total: int) -> tuple[int, int, int]:
+def read_digits(text: Array, position: int, total: Any) -> tuple[Any, int, int]:
     """Append a run of digits to `total`. Return it, the end, and how many digits did not fit."""
     count = 8
     while count == 8:

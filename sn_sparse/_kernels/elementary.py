@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from .jit import fused_kernel
+from .jit import fused_kernel, intrinsic
 
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH = 0.6931471803691238  # has trailing zeros, so that its multiples are exact
@@ -36,7 +35,7 @@ def exp_of_negative(x: float) -> float:
     odd = 1 / 5040 + s * (1 / 362880 + s * (1 / 39916800 + s * (1 / 6227020800)))
     even = 1 / 2 + s * (1 / 24 + s * even)
     odd = 1 / 6 + s * (1 / 120 + s * odd)
-    scale = _from_bits((np.int64(np.int32(power)) + 1023) << 52)  # type: ignore[call-arg]
+    scale = _from_bits((np.int64(np.int32(power)) + 1023) << 52)
     return (1.0 + (r + s * (even + r * odd))) * scale if x > _UNDERFLOW else 0.0
 
 

@@ -7,11 +7,14 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba import extending
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Vector = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# Untyped, since an intrinsic is called without the first parameter that its definition has.
+intrinsic: Any = extending.intrinsic
 
 
 def _compile(function: _Function, **options: Any) -> _Function:

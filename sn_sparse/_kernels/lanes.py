@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .jit import Vector, kernel
+from .jit import Vector, intrinsic, kernel
 
 _ONE, _TWO, _FOUR = np.uint64(1), np.uint64(2), np.uint64(4)
 _FUSE = ("contract", "reassoc")
@@ -50,12 +49,11 @@ def _add_lanes(
 @kernel
 def add_runs(length: Any, scales: Any, source: Vector, firsts: Any, out: Vector, at: Any) -> None:
     """`out[at:][:length] += scale * source[first:][:length]`, for tuples of scales and firsts."""
-    add: Any = _add_lanes
     done = np.uint64(0)
     while done + _FOUR <= length:
-        add(4, done, scales, source, firsts, out, at)
+        _add_lanes(4, done, scales, source, firsts, out, at)
         done += _FOUR
     if length & _TWO:
-        add(2, done, scales, source, firsts, out, at)
+        _add_lanes(2, done, scales, source, firsts, out, at)
     if length & _ONE:
-        add(1, length - _ONE, scales, source, firsts, out, at)
+        _add_lanes(1, length - _ONE, scales, source, firsts, out, at)

@@ -70,7 +70,7 @@ def parse_rows(
             if digits > uint64(largest_index):
                 fault = field
                 break
-            index = int64(digits)
+            index = int64(digits)  # type: ignore[assignment]
             position += 1
             while _is_blank(text[uint64(position)]):  # LIBLINEAR allows these too
                 position += 1

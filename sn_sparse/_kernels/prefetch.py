@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .jit import Array, Vector, kernel
+from .jit import Array, Vector, intrinsic, kernel
 
 _ONE, _AHEAD = np.uint64(1), np.uint64(32)
 # Shorter vectors stay in a core's own cache.
@@ -30,28 +29,25 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 @kernel
 def prefetch_run(length: Any, array: Vector, first: Any) -> None:
     """Ask for a run's first cache lines ahead of their use. The hardware fetches any more."""
-    ask: Any = _prefetch
-    ask(array, first)
-    ask(array, first + min(length - _ONE, np.uint64(8)))
-    ask(array, first + min(length - _ONE, np.uint64(16)))
-    ask(array, first + min(length - _ONE, np.uint64(24)))
+    _prefetch(array, first)
+    _prefetch(array, first + min(length - _ONE, np.uint64(8)))
+    _prefetch(array, first + min(length - _ONE, np.uint64(16)))
+    _prefetch(array, first + min(length - _ONE, np.uint64(24)))
 
 
 @kernel
 def prefetch_entries(columns: Array | None, start: Any, end: Any, vector: Vector) -> None:
     """Ask for the entries of a long vector that the columns a little further on will need."""
-    ask: Any = _prefetch
     if columns is not None and vector.size > _SCATTERED_FROM:
         for k in range(start + _AHEAD, min(end + _AHEAD, np.uint64(columns.size))):
-            ask(vector, columns[k])
+            _prefetch(vector, columns[k])
 
 
 @kernel
 def prefetch_row(columns: Array | None, values: Array | None, start: Any) -> None:
     """Ask for the beginning of a row."""
-    ask: Any = _prefetch
     if columns is not None:
-        ask(columns, start)
+        _prefetch(columns, start)
     if values is not None:
-        ask(values, start)
-        ask(values, start + np.uint64(8))
+        _prefetch(values, start)
+        _prefetch(values, start + np.uint64(8))

@@ -53,7 +53,7 @@ class Model:
             unit = 1 / self.grad_norm  # keeps the squares within range
             vectors = (step, residual, metric.diagonal, metric.inverse)
             parts = in_slices(_sums, lam * unit, unit, *vectors)
-            pull, cross, square = map(sum, zip(*parts, strict=True))
+            pull, cross, square = (float(sum(sums)) for sums in zip(*parts, strict=True))
         else:
             pull = (lam * metric.norm(step) / self.grad_norm) ** 2
             cross = lam / self.grad_norm * dot(step, residual) / self.grad_norm

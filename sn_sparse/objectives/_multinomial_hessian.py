@@ -143,7 +143,7 @@ class MultinomialHessian(Hessian):
     def is_wide(self) -> bool:
         """Whether the ridge alone sets most eigenvalues."""
         height, width = self.design.shape
-        return height < 4 * width and np.count_nonzero(self.ridge) >= max(1, width - 1)
+        return height < 4 * width and int(np.count_nonzero(self.ridge)) >= max(1, width - 1)
 
     def preconditioners(self) -> list[Preconditioner]:
         return [_CenteredJacobi(), _ClassBlocks()]
