@@ -6,6 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe import numbers
 from numba.extending import register_jitable
 
 from .jit import intrinsic
@@ -13,6 +14,8 @@ from .jit import intrinsic
 # For the small functions that kernels call per number: counting references to the text would
 # cost more than reading it.
 inlined = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
+leading_zeros: Any = numbers.leading_zeros
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 @intrinsic

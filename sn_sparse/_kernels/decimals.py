@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import int64, uint64
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from .bits import float_from_bits, inlined, load_word, wide_product
+from .bits import float_from_bits, inlined, leading_zeros, load_word, trailing_zeros, wide_product
 from .jit import Array
 
 PADDING = bytes(8)  # must follow the text, which is read a word at a time

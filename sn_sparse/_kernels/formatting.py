@@ -1,9 +1,8 @@
 """Doubles to text, byte for byte as C's `%.17g` writes them."""
 
 from numba import int64, uint64
-from numba.cpython.unsafe.numbers import leading_zeros
 
-from .bits import inlined
+from .bits import inlined, leading_zeros
 from .decimals import LETTER_E, MINUS, NEWLINE, PLUS, POINT, SPACE, ZERO, times_power_of_ten
 from .jit import Array, kernel
 
