@@ -29,7 +29,8 @@ def test_exact_counts_are_within_a_tenth_of_the_authors(experiment):
 
 
 @pytest.mark.parametrize(
-    ("method", "iterations"), [(cubic_newton, 8), (gradient_method, 60), (fast_gradient_method, 60)]
+    ("method", "iterations"),
+    [(cubic_newton, 11), (gradient_method, 60), (fast_gradient_method, 60)],
 )
 def test_baselines_converge(method, iterations):
     X, y = classification(0)

@@ -80,6 +80,11 @@ class Evaluation(ABC):
         self.work.gradients += 1
         return self._gradient()
 
+    @cached_property
+    def ridge_value(self) -> float:
+        """The part of the value that is a quadratic penalty."""
+        return 0.0
+
     def hessian(self) -> Hessian:
         self.work.hessians += 1
         return self._hessian()

@@ -157,7 +157,11 @@ Stopping = GradientRule
 
 def _is_refuted(point: Point) -> bool:
     """Past a condition number of 1e16, a gradient can be all noise far from the minimum."""
-    return point.gap is not None and point.gap > _REFUTING_GAP * abs(point.value)
+    if point.gap is None or point.gap <= _REFUTING_GAP * abs(point.value):
+        return False
+    # A gap rests on the penalty, so it stays wide where that is lost in F's rounding.
+    penalty = point.smooth.ridge_value + (point.psi.value(point.x) if point.psi else 0.0)
+    return not 0 < penalty < point.resolution
 
 
 def _steps_to_judge(

@@ -140,8 +140,12 @@ class MultinomialEvaluation(Evaluation):
         )
         (self.loss,) = objective._total(sum(losses))
 
+    @cached_property
+    def ridge_value(self) -> float:
+        return weighted_dot(self.x, self.objective._ridge, self.x) / 2
+
     def _value(self) -> float:
-        return self.loss + weighted_dot(self.x, self.objective._ridge, self.x) / 2
+        return self.loss + self.ridge_value
 
     def _gradient(self) -> Vector:
         model = self.objective
