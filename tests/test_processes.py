@@ -178,3 +178,11 @@ def test_a_solve_frees_its_arrays_without_the_garbage_collector():
     finally:
         tracemalloc.stop()
         gc.enable()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="Linux only")
+def test_a_threaded_solve_leaves_the_callers_cores_alone():
+    rng = np.random.default_rng(0)
+    X, cores = rng.standard_normal((20_000, 30)), os.sched_getaffinity(0)
+    assert sn.minimize(sn.objectives.Logistic(X, rng.random(20_000) < 0.5), threads=2).success
+    assert os.sched_getaffinity(0) == cores

@@ -4,6 +4,7 @@ Numba's own pools are avoided: its OpenMP layer is unsafe after `fork`, its work
 unsafe from two threads, and both spin while idle.
 """
 
+import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +17,9 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 _limit: ContextVar[int | None] = ContextVar("sn_sparse_thread_limit", default=None)
+_current_core = (
+    getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
+)
 
 
 @cache
@@ -85,12 +89,24 @@ class _Pool:
     def __init__(self) -> None:
         self.process = os.getpid()
         self.tasks: SimpleQueue[_Task] = SimpleQueue()
-        self._workers = 0
+        self._workers: list[int] = []
+        self._avoided: int | None = None
 
     def grow(self, workers: int) -> None:
-        while self._workers < workers:
-            self._workers += 1
-            threading.Thread(target=self._serve, name="sn-sparse", daemon=True).start()
+        while len(self._workers) < workers:
+            worker = threading.Thread(target=self._serve, name="sn-sparse", daemon=True)
+            worker.start()
+            self._workers.append(worker.native_id or 0)
+            self._avoided = None
+
+    def avoid_this_core(self) -> None:
+        """In a virtual machine, Linux tends to wake a worker on the core that is already busy."""
+        if _current_core is None or (core := _current_core()) == self._avoided:
+            return
+        self._avoided, allowed = core, os.sched_getaffinity(0)
+        with suppress(OSError):
+            for worker in filter(None, self._workers):
+                os.sched_setaffinity(worker, allowed - {core} or allowed)
 
     def _serve(self) -> None:
         while True:
@@ -110,6 +126,7 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) ->
         _pool = _Pool()
     pool = _pool
     pool.grow(helpers)
+    pool.avoid_this_core()
     tasks = [_Task(function, arguments) for arguments in calls]
     for task in tasks[1:]:
         pool.tasks.put(task)
