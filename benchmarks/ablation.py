@@ -11,7 +11,6 @@ import numpy as np
 
 import sn_sparse as sn
 from benchmarks.common import best_time, speed_suite, table
-from sn_sparse._core.gram import GramHessian
 from sn_sparse._steps.cg import ConjugateGradients
 from sn_sparse._steps.preconditioner import Jacobi
 from sn_sparse.objectives._linear import LinearEvaluation
@@ -19,6 +18,7 @@ from sn_sparse.objectives._linear import LinearEvaluation
 LIMIT = 5.0
 UNSEARCHED = {"line_search": False}
 COLD = partialmethod(ConjugateGradients.__init__, warm_start=False)
+TRUE = partialmethod(getattr, "curvatures")
 WITHOUT = {
     "line search": (UNSEARCHED, nullcontext()),
     "line search and warm start": (UNSEARCHED, patch.object(ConjugateGradients, "__init__", COLD)),
@@ -26,7 +26,8 @@ WITHOUT = {
     "the columns' metric": ({}, patch.object(LinearEvaluation, "metric", lambda self: None)),
     "dense factors": ({"solver": "cg"}, nullcontext()),
     "half-Jacobi scaling": ({}, patch("sn_sparse._steps.gram.HalfJacobi", Jacobi)),
-    "row sampling": ({}, patch.object(GramHessian, "coarse", lambda self, error: self)),
+    "row sampling": ({}, patch("sn_sparse._core.gram.sampled_rows", lambda *arguments: None)),
+    "secant curvature": ({}, patch.object(LinearEvaluation, "_cautious_curvatures", TRUE)),
     "column merging": ({}, patch.object(LinearEvaluation, "reduced", lambda self: None)),
     "threads": ({"threads": 1}, nullcontext()),
 }

@@ -13,15 +13,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dsyrk
 
-from .._kernels import rows
+from .._kernels import dense, rows
 from .._kernels.jit import Array, Vector
-from .._kernels.threads import in_parallel, thread_count
+from .._kernels.threads import in_parallel, in_slices, thread_count
+from .._kernels.vectors import combine
 
 # Below this much work, waking a thread costs more than it saves.
 _WORK_PER_THREAD = 60_000
 # Costs count multiply-adds of a sparse pass. BLAS does about this many in the time of one.
 BLAS_SPEEDUP = 12.0
 _BLOCK_ENTRIES = 1 << 18
+# Up to this width a Gram matrix stays in a core's cache, where an update costs this much.
+_CACHED_WIDTH, _CACHED_PAIR_COST = 200, 0.6
 
 
 class Design(ABC):
@@ -53,7 +56,7 @@ class Design(ABC):
 
     @property
     def column_sizes(self) -> Array | None:
-        """For each column, the count of its nonzeros and the sum of their squares."""
+        """Two rows: each column's count of nonzeros, and the sum of their squares."""
         return None
 
     @cached_property
@@ -61,7 +64,7 @@ class Design(ABC):
         """Of each column's nonzeros: a measure of its units that is blind to its frequency."""
         if (sizes := self.column_sizes) is None:
             return None
-        return sizes[:, 1] / np.maximum(sizes[:, 0], 1.0)
+        return sizes[1] / np.maximum(sizes[0], 1.0)
 
     def column_units(self, floor: float | Vector = 0.0) -> Vector | None:
         """A metric: the mean squares plus a floor, with 1 for any that are out of range."""
@@ -163,7 +166,7 @@ class StoredDesign(Design):
 
         total, *others = self.over_rows(task, work, overhead=math.prod(shape) / 2)
         for other in others:
-            total += other
+            in_slices(combine, 1.0, other.reshape(-1), 1.0, total.reshape(-1))
         return total
 
     def times(self, v: Vector) -> Vector:
@@ -197,22 +200,32 @@ class StoredDesign(Design):
         return out
 
     @cached_property
+    def has_even_rows(self) -> bool:
+        return bool(self.row_squares.max(initial=0) * self.shape[0] <= 4 * self.row_squares.sum())
+
+    @cached_property
     def entry_pairs(self) -> float:
         """The multiply-adds of a sparse Gram matrix."""
         return float((self.row_lengths * (self.row_lengths + 7)).sum()) / 2
 
     @cached_property
-    def gram_cost(self) -> float:  # type: ignore[override]
+    def _gram_costs(self) -> tuple[float, float]:
+        """By pairs of entries, and by dense blocks."""
         height, width = self.shape
+        by_pairs = self.entry_pairs * (_CACHED_PAIR_COST if width <= _CACHED_WIDTH else 1.0)
         by_blocks = height * width * (1 + width / (2 * BLAS_SPEEDUP))
-        return by_blocks if self.columns is None else min(by_blocks, self.entry_pairs)
+        return math.inf if self.columns is None else by_pairs, by_blocks
+
+    @property
+    def gram_cost(self) -> float:  # type: ignore[override]
+        return min(self._gram_costs)
 
     def gram(self, weights: Vector) -> Array:
         width = self.shape[1]
-        if self.columns is not None and self.gram_cost == self.entry_pairs:
-            half = self.sum_over_rows(
-                rows.add_half_gram, (width, width), (weights,), work=self.gram_cost
-            )
+        by_pairs, by_blocks = self._gram_costs
+        if by_pairs <= by_blocks or (self.columns is None and width <= _CACHED_WIDTH):
+            kernel = dense.add_half_gram if self.columns is None else rows.add_half_gram
+            half = self.sum_over_rows(kernel, (width, width), (weights,), work=self.gram_cost)
         else:
             half = self._half_gram_by_blocks(weights)
         full = half + half.T
@@ -233,7 +246,7 @@ class StoredDesign(Design):
 
     @cached_property
     def column_sizes(self) -> Array:
-        return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), ())
+        return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), ()).T.copy()
 
     def matrix(self) -> Any:
         """A as a dense array or a CSR matrix, which may share memory and must not be changed."""

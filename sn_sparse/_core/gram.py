@@ -1,5 +1,6 @@
 """The Hessian of a linear model."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 
 from .._kernels.jit import Array, Vector
 from .._kernels.rows import sample_rows
+from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot
 from .design import Design, StoredDesign
 from .hessian import DENSE_LIMIT, Form, Hessian
@@ -18,13 +20,25 @@ _SPARSE_GROWTH = 16
 _SPARSE_PAIR_COST = 20
 # Rows are sampled only from this many entries on, and never down to much fewer than these rows.
 _SAMPLING_FROM, _LEAST_SAMPLE = 100_000, 1000
+# A step that must be more accurate than this gets the true Hessian.
+_EXACT_BELOW = 1e-6
 
 
 class GramHessian(Hessian):
     """`A^T diag(weights) A + diag(ridge)`, with weights and ridge that are not negative."""
 
-    def __init__(self, design: Design, weights: Vector, ridge: Vector, share: float = 1.0) -> None:
-        """`share` is the part of A's entries that lies in rows with a weight."""
+    def __init__(
+        self,
+        design: Design,
+        weights: Vector,
+        ridge: Vector,
+        share: float = 1.0,
+        cautious: Callable[[], Vector] | None = None,
+    ) -> None:
+        """`share` is the part of A's entries that lies in rows with a weight. `cautious` gives
+        weights that model a long step better than the true ones do.
+        """
+        self._cautious = cautious
         super().__init__(design.shape[1], 1.5 * share * design.pass_cost + sum(design.shape))
         self.design, self.weights, self.ridge, self._share = design, weights, ridge, share
 
@@ -45,7 +59,7 @@ class GramHessian(Hessian):
 
     def product(self, v: Vector) -> Vector:
         out = self.design.gram_times(self.weights, v)
-        add_product(1.0, self.ridge, v, out)
+        in_slices(add_product, 1.0, self.ridge, v, out)
         return out
 
     @cached_property
@@ -71,14 +85,17 @@ class GramHessian(Hessian):
         return self._matrix if self.form else super().matrix()
 
     def coarse(self, error: float) -> "GramHessian":
-        sample = sampled_rows(self.design, self.weights, self.ridge, error)
+        weights = self._cautious() if self._cautious and error > _EXACT_BELOW else self.weights
+        weights, share = sampled_rows(self.design, weights, self.ridge, error) or (weights, 1.0)
         return (
-            self if sample is None else GramHessian(self.design, sample[0], self.ridge, sample[1])
+            self
+            if weights is self.weights
+            else GramHessian(self.design, weights, self.ridge, share)
         )
 
     def share_of(self, own: Design, parts: int) -> "GramHessian":
         """One of several terms that add up to this Hessian, given the rows that it weights."""
-        return GramHessian(own, self.weights, self.ridge / parts)
+        return GramHessian(own, self.weights, self.ridge / parts, cautious=self._cautious)
 
     def restrict(self, chosen: Array) -> "GramHessian":
         return GramHessian(self.design.select_columns(chosen), self.weights, self.ridge[chosen])
@@ -90,7 +107,11 @@ def sampled_rows(
     """Weights that sample the rows whose curvature is small beside the ridge, and the share of the
     entries that they keep; None where that would save little.
     """
-    if not isinstance(design, StoredDesign) or design.entries <= _SAMPLING_FROM or error <= 1e-6:
+    if (
+        not isinstance(design, StoredDesign)
+        or design.entries <= _SAMPLING_FROM
+        or error <= _EXACT_BELOW
+    ):
         return None
     # An intercept may go unpenalized: every row informs it, so any sample will do.
     least = float(ridge[:-1].min(initial=ridge[-1] or np.inf))

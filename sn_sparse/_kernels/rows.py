@@ -17,6 +17,8 @@ _TWO = np.uint64(2)
 _THREE = np.uint64(3)
 _FOUR = np.uint64(4)
 _BATCH, _ROWS_AHEAD = 1024, 6
+# A smaller change of a slope could be mostly rounding error.
+_GROWN = 1.05
 
 
 @simd_kernel
@@ -248,9 +250,21 @@ def sample_rows(
     entries = 0.0
     for i in range(out.size):
         chance = min(1.0, weights[i] * squares[i] / threshold)
+        kept = np.floor(phase + chance) - np.floor(phase)  # 0 or 1, with no branch to mispredict
         phase += chance
-        kept = phase >= 1.0
-        phase -= kept
-        out[i] = weights[i] / chance if kept else 0.0
-        entries += kept * np.float64(starts[i + 1] - starts[i])
+        out[i] = kept * weights[i] / max(chance, 1e-300)
+        entries += kept * np.float64(np.int64(starts[i + 1] - starts[i]))
     return entries
+
+
+@simd_kernel
+def raise_to_secants(
+    old_margins: Vector, old_slopes: Vector, margins: Vector, slopes: Vector, curvatures: Vector
+) -> None:
+    """Where a row's slope has grown, raise its curvature to the mean along the way."""
+    for i in range(curvatures.size):
+        secant = (slopes[i] - old_slopes[i]) / (margins[i] - old_margins[i])
+        grown = abs(slopes[i]) > _GROWN * abs(old_slopes[i])
+        curvatures[i] = (
+            secant if grown & (curvatures[i] < secant) & (secant < np.inf) else curvatures[i]
+        )

@@ -1,5 +1,7 @@
 """Vector arithmetic that wakes no BLAS threads, whose spinning would slow our own."""
 
+import numpy as np
+
 from .jit import Vector, simd_kernel
 
 
@@ -31,3 +33,13 @@ def add_product(a: float, weights: Vector, x: Vector, y: Vector) -> None:
     """y <- y + a weights x."""
     for i in range(x.size):
         y[i] += a * weights[i] * x[i]
+
+
+@simd_kernel
+def invert_geometric_mean(
+    lam: float, metric: Vector, ridge: Vector, a: float, x: Vector, b: float, y: Vector, out: Vector
+) -> None:
+    """out <- ((shift + a x) (shift + b y))^(-1/2), where shift = lam metric + ridge."""
+    for i in range(out.size):
+        shift = lam * metric[i] + ridge[i]
+        out[i] = 1.0 / (np.sqrt(shift + a * x[i]) * np.sqrt(shift + b * y[i]))

@@ -4,20 +4,22 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dpotrf, dpptrf, dpptrs, dtrtrs, dtrttp
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
 
 from .._core.design import BLAS_SPEEDUP
 from .._core.hessian import DENSE_LIMIT
 from .._core.metric import Metric
 from .._core.work import NotFinite
+from .._kernels.dense import factor_lower
 from .._kernels.jit import Array, Vector
 from .model import Model
 from .preconditioner import Inverse, Preconditioner
 
 # An operator of up to this order is turned into a matrix, a product a column, if CG struggles.
 _PROBING_LIMIT = 1000
-# LAPACK's packed routines wake no BLAS threads, whose spinning costs more than a small factor.
-_PACKED_LIMIT = 400
+# LAPACK wakes its threads, whose spinning then costs our passes more than a factor this small.
+_OWN_FACTOR_LIMIT = 400
 
 
 def factor_cost(order: int) -> float:
@@ -28,19 +30,16 @@ def cholesky(matrix: Array) -> Inverse:
     """Factor a symmetric C-ordered array, overwriting it."""
     if not np.isfinite(matrix.diagonal()).all():
         raise NotFinite
-    order, packed = len(matrix), len(matrix) <= _PACKED_LIMIT
-    if packed:
-        factor, failed_at = dpptrf(order, dtrttp(matrix.T)[0], overwrite_ap=True)
+    if len(matrix) <= _OWN_FACTOR_LIMIT:
+        matrix = np.ascontiguousarray(matrix)
+        upper, failed = matrix.T, not factor_lower(matrix)
     else:
-        factor, failed_at = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-    if failed_at:
+        upper, failed = dpotrf(matrix.T, clean=False, overwrite_a=True)
+    if failed:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
 
     def solve(right_side: Vector) -> Vector:
-        if packed:
-            return dpptrs(order, factor, right_side[:, None])[0][:, 0]
-        halfway, _ = dtrtrs(factor, right_side, lower=True)
-        return dtrtrs(factor, halfway, lower=True, trans=1, overwrite_b=True)[0]
+        return dtrsv(upper, dtrsv(upper, right_side, trans=1), overwrite_x=True)
 
     return solve
 

@@ -9,9 +9,11 @@ from .._core.design import StoredDesign
 from .._core.gram import GramHessian
 from .._core.hessian import DENSE_LIMIT
 from .._kernels.jit import Vector
+from .._kernels.threads import in_slices
+from .._kernels.vectors import invert_geometric_mean
 from .dense import DenseCholesky, cholesky, factor_cost
 from .model import Model
-from .preconditioner import Inverse, Jacobi, Preconditioner, divide_by
+from .preconditioner import Inverse, Jacobi, Preconditioner, multiply_by
 
 
 class RowSpaceCholesky(Preconditioner):
@@ -70,12 +72,17 @@ class HalfJacobi(Preconditioner):
     def build(self, model: Model, lam: float) -> Inverse:
         hessian = model.hessian
         assert isinstance(hessian, GramHessian)
-        diagonal, units = hessian.diagonal(), hessian.design.mean_squares
-        if diagonal is None or units is None:
+        design, weight = hessian.design, float(hessian.weights.mean())
+        if not isinstance(design, StoredDesign):
             return model.metric.solve
-        shift = lam * model.metric.diagonal
-        one_row = hessian.ridge + shift + hessian.weights.mean() * units
-        return divide_by(np.sqrt(diagonal + shift) * np.sqrt(one_row))
+        # Among rows of like length the mean weight will do for each, which saves a pass.
+        if design.has_even_rows:
+            all_rows = weight, design.column_sizes[1]
+        else:
+            all_rows = 1.0, design.gram_diagonal(hessian.weights)
+        shift, out = (lam, model.metric.diagonal, hessian.ridge), np.empty(hessian.dim)
+        in_slices(invert_geometric_mean, *shift, *all_rows, weight, design.mean_squares, out)
+        return multiply_by(out)
 
 
 def gram_rungs(hessian: GramHessian, *, factors: bool) -> list[Preconditioner]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels.jit import Vector
+from .._kernels.threads import in_slices
 from .model import Model
 
 Inverse = Callable[[Vector], Vector]
@@ -67,5 +68,13 @@ class Jacobi(Preconditioner):
 def divide_by(diagonal: Vector) -> Inverse:
     if (diagonal <= 0).any():
         raise np.linalg.LinAlgError("a diagonal entry is not positive")
-    inverse = 1 / diagonal
-    return lambda residual: inverse * residual
+    return multiply_by(1 / diagonal)
+
+
+def multiply_by(factors: Vector) -> Inverse:
+    def inverse(residual: Vector) -> Vector:
+        out = np.empty_like(factors)
+        in_slices(np.multiply, factors, residual, out)
+        return out
+
+    return inverse

@@ -41,7 +41,7 @@ class ShardedDesign(Design):
 
     @cached_property
     def column_sizes(self) -> Array:
-        return self.team.add_up((self.shape[1], 2), lambda: self.own.column_sizes)
+        return self.team.add_up((2, self.shape[1]), lambda: self.own.column_sizes)
 
     def total(self, sums: Array) -> Array:
         return self.team.total(sums)
@@ -59,6 +59,10 @@ class _ShardedEvaluation(Evaluation):
     def __init__(self, objective: Objective, work: Work, whole: Evaluation) -> None:
         super().__init__(objective, whole.x, work)
         self.whole, self.loosest_solve = whole, whole.loosest_solve
+
+    @cached_property
+    def ridge_value(self) -> float:
+        return self.whole.ridge_value
 
     def _value(self) -> float:
         return self.whole.value

@@ -17,6 +17,8 @@ from .._core.objective import Evaluation, Line, Objective, Reduction
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
+from .._kernels.rows import raise_to_secants
+from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot, weighted_dot
 from ._linear_gap import linear_gap
 from ._loss import Loss
@@ -104,6 +106,8 @@ class LinearEvaluation(Evaluation):
     ) -> None:
         super().__init__(objective, x, work)
         self.margins, self.drift = margins, drift
+        #: The margins and slopes at the previous iterate.
+        self.past: tuple[Vector, Vector] | None = None
         self.own_loss, self.slopes, self.curvatures = losses or objective._loss.evaluate(margins)
 
     @cached_property
@@ -118,11 +122,22 @@ class LinearEvaluation(Evaluation):
 
     def _gradient(self) -> Vector:
         gradient = self.objective._design.transposed_times(self.slopes)
-        add_product(1.0, self.objective._ridge, self.x, gradient)
+        in_slices(add_product, 1.0, self.objective._ridge, self.x, gradient)
         return gradient
 
     def _hessian(self) -> GramHessian:
-        return GramHessian(self.objective._design, self.curvatures, self.objective._ridge)
+        model, cautious = self.objective, self._cautious_curvatures if self.past else None
+        return GramHessian(model._design, self.curvatures, model._ridge, cautious=cautious)
+
+    def _cautious_curvatures(self) -> Vector:
+        """A row that the last step threw to the wrong side has a steep slope and next to no
+        curvature. The true model would send it much too far back, and the line search would then
+        cut the whole step short. So it keeps the curvature that it will meet on its way.
+        """
+        assert self.past is not None
+        curvatures = self.curvatures.copy()
+        raise_to_secants(*self.past, self.margins, self.slopes, curvatures)
+        return curvatures
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         return _MarginLine(self, direction, end)
@@ -199,5 +214,8 @@ class _MarginLine(Line):
         # Updated margins carry the rounding of every earlier x. Start afresh before it shows.
         drift = origin.drift + math.sqrt(dot(origin.x, origin.x))
         if drift > 30 * math.sqrt(dot(x, x)):
-            return origin.moved_to(x)
-        return LinearEvaluation(origin.objective, x, origin.work, *self._losses(t), drift)
+            there = origin.objective._evaluate(x, origin.work)
+        else:
+            there = LinearEvaluation(origin.objective, x, origin.work, *self._losses(t), drift)
+        there.past = origin.margins, origin.slopes
+        return there

@@ -5,6 +5,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from scipy.special import expit
 
 import sn_sparse as sn
+from sn_sparse._core.work import Work
 from sn_sparse.objectives import Logistic
 from tests.problems import PlainLogistic, classification, proved_optima
 
@@ -225,6 +226,15 @@ def test_a_sampled_hessian_is_close_and_cheaper():
     assert coarse.product_cost < 0.7 * hessian.product_cost
     for v in (X.T @ np.ones(y.size), *np.random.default_rng(0).standard_normal((3, 5000))):
         assert v @ (coarse @ v) == pytest.approx(v @ (hessian @ v), rel=0.1)
+
+
+def test_a_row_thrown_to_the_wrong_side_keeps_its_curvature_in_loose_steps():
+    start = Logistic(np.eye(2), [1, -1], l2=0)._evaluate(np.zeros(2), Work())
+    hessian = start.line(np.full(2, 20.0)).at(1.0).hessian()
+    true = expit(20.0) * expit(-20.0)
+    secant = (expit(20.0) - 0.5) / 20
+    np.testing.assert_allclose(hessian.coarse(0.1).diagonal(), [true, secant], rtol=1e-12)
+    np.testing.assert_allclose(hessian.coarse(1e-14).diagonal(), [true, true], rtol=1e-12)
 
 
 def test_every_proved_l2_optimum_is_reached_by_default(shared_data):

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+from sn_sparse._core.design import StoredDesign
+from sn_sparse._steps.dense import cholesky
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 17, 200, 201])
+def test_a_dense_gram_matrix_agrees_with_numpy(width, dtype):
+    rng = np.random.default_rng(width)
+    A = rng.standard_normal((701, width)).astype(dtype)
+    weights = rng.random(701) * (rng.random(701) < 0.8)
+    gram = StoredDesign.from_dense(A).gram(weights)
+    np.testing.assert_allclose(gram, (A.T * weights) @ A, atol=1e-10)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4, 5, 6, 63, 400, 401])
+def test_cholesky_solves_and_refuses_an_indefinite_matrix(order):
+    rng = np.random.default_rng(order)
+    A, b = rng.standard_normal((order, order)), rng.standard_normal(order)
+    matrix = A @ A.T + np.eye(order)
+    np.testing.assert_allclose(matrix @ cholesky(matrix.copy())(b), b, atol=1e-10)
+    with pytest.raises(np.linalg.LinAlgError):
+        cholesky(matrix - 1.001 * np.linalg.eigvalsh(matrix)[0] * np.eye(order))
