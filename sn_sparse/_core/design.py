@@ -19,7 +19,7 @@ from .._kernels.threads import in_parallel, in_slices, thread_count
 from .._kernels.vectors import combine
 
 # Below this much work, waking a thread costs more than it saves.
-_WORK_PER_THREAD = 60_000
+_WORK_PER_THREAD = 100_000
 # Costs count multiply-adds of a sparse pass. BLAS does about this many in the time of one.
 BLAS_SPEEDUP = 12.0
 _BLOCK_ENTRIES = 1 << 18

@@ -40,4 +40,4 @@ class Loss(ABC):
         """The sum, and its first and second derivatives in each margin."""
         slopes, curvatures = np.empty_like(z), np.empty_like(z)
         arrays = (z, self.targets, self.weights, slopes, curvatures)
-        return sum(in_slices(self.fill, *arrays, least=25_000)), slopes, curvatures
+        return sum(in_slices(self.fill, *arrays, least=12_000)), slopes, curvatures
