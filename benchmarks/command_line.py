@@ -21,13 +21,13 @@ from benchmarks.common import best_time, data_folder, speed_suite, table
 CASES = [
     ("a9a", "l2", 1),
     ("imdb_tfidf.gz", "l2", 1),
-    ("imdb_tfidf.gz", "l2", 100),
     ("imdb_tfidf.gz", "l1", 1),
 ]
 SOLVERS = {"l2": (0, 7), "l1": (6,)}
 
 
 def run(*command, **environment):
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     subprocess.run(list(map(str, command)), check=True, env=os.environ | environment)
 
 
@@ -38,14 +38,14 @@ def error(case, model):
     return case.value(*case.load(), w) / case.optimum - 1
 
 
-def peer_seconds(case, solver, data, model):
+def peer_command(case, solver, data, model):
     for tolerance in 10.0 ** -np.arange(1, 9, 0.5):
         options = ["-q", "-s", solver, "-c", case.C, "-e", tolerance]
         train = partial(run, "liblinear-train", *options, data, model)
         train()
         if error(case, model) <= 1e-6:
-            return best_time(train)[0]
-    return np.inf
+            return train
+    return None
 
 
 def compare(case, folder):
@@ -57,9 +57,13 @@ def compare(case, folder):
     train = partial(
         run, sys.executable, "-m", "sn_sparse", "train", *options, NUMBA_CACHE_DIR=str(folder)
     )
-    first, later = best_time(train, 1)[0], best_time(train, 5)[0]
+    first = best_time(train, 1)[0]
     assert error(case, model) <= 1e-6
-    peer = min(peer_seconds(case, solver, data, model) for solver in SOLVERS[case.penalty])
+    peers = [peer_command(case, solver, data, model) for solver in SOLVERS[case.penalty]]
+    # They take turns, so that a slow spell of the machine falls on all.
+    rounds = [[best_time(turn, 1)[0] for turn in (train, *filter(None, peers))] for _ in range(5)]
+    later, *others = np.min(rounds, axis=0)
+    peer = min(others, default=np.inf)
     return [
         f"{case}, {case.penalty}",
         f"{later:.2f}",

@@ -107,7 +107,9 @@ def compare_fits(names):
     print("|---|---|---|---|---|---|")
     for name in names:
         X, y = load(name)
-        LogisticRegression(max_iter=2).fit(X, y)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            LogisticRegression(max_iter=2).fit(X, y)  # compiles
         model, ours = timed(partial(LogisticRegression().fit, X, y))
         target, limit = objective(model, X, y) * (1 + ERROR), max(2.2 * ours, 5.0)
         timers = {"newton-cg": time_by_loss, "lbfgs": time_by_loss}

@@ -1,6 +1,6 @@
 """Random sparse feasible systems, with 3n rows of 10 nonzeros, against HiGHS and L-BFGS-B.
 
-    python -m benchmarks.feasibility_random [--columns 2000 10000 100000 1000000] [--cutoff 300]
+    python -m benchmarks.feasibility_random [--columns 2000 10000 100000 1000000] [--cutoff 200]
 
 Each solver is timed to a point within 1e-7. L-BFGS-B minimizes the same sum of squared violations,
 with the better of two memories. HiGHS is cut off at `cutoff` times our time.
@@ -61,7 +61,7 @@ def against(name, peer, limit, seconds, target):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--columns", type=int, nargs="+", default=[2000, 10**4, 10**5, 10**6])
-    parser.add_argument("--cutoff", type=float, default=300.0)
+    parser.add_argument("--cutoff", type=float, default=200.0)
     options = parser.parse_args()
     warm_up()
     heads = "Slack", "Columns", "Verdict", "Steps", "Products", "Seconds", "Microseconds a column"
