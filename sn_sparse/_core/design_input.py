@@ -90,10 +90,11 @@ def _from_sparse(matrix: Any, name: str) -> StoredDesign:
         for part in parts
         if starts[part.start] < starts[part.stop]
     ]
-    largest, unordered, not_one, probes = zip(*in_parallel(inspect_entries, calls), strict=True)
+    findings = in_parallel(inspect_entries, calls)
+    largest, unordered, not_one, not_finite = zip(*findings, strict=True)
     if max(largest) >= width:
         raise ValueError(f"{name} has an index out of range for its shape {matrix.shape}")
-    if any(probes):
+    if any(not_finite):
         entry = int(np.argmin(np.isfinite(values)))
         row = np.searchsorted(matrix.indptr, entry, side="right") - 1
         raise _not_finite(name, row, columns[entry], values[entry])

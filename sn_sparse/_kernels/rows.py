@@ -213,13 +213,13 @@ def copy_kept(
 
 
 @simd_kernel
-def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, int, int, float]:
-    """The largest index, the counts of entries out of order and not 1, and 0 times their sum."""
+def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, int, int, int]:
+    """The largest index, and the counts of entries out of order, not 1 and not finite."""
     first, last = starts[0], starts[-1]
-    largest, unordered, not_one, probe = columns[first], 0, 0, 0.0
+    largest, unordered, not_one, not_finite = columns[first], 0, 0, 0
     for k in range(first, last):
         not_one += values[k] != 1
-        probe += values[k] * 0.0
+        not_finite += not abs(values[k]) < np.inf
     for k in range(first + _ONE, last):
         largest = max(largest, columns[k])
         unordered += columns[k] <= columns[k - _ONE]
@@ -227,7 +227,7 @@ def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, 
         k = starts[i]
         if first < k < starts[i + 1]:
             unordered -= columns[k] <= columns[k - _ONE]
-    return largest, unordered, not_one, probe
+    return largest, unordered, not_one, not_finite
 
 
 @simd_kernel

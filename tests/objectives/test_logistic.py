@@ -115,6 +115,8 @@ def with_pointers(*pointers):
     [
         ({"X": np.diag([1, np.nan, 1])}, "NaN in row 1, column 1"),
         ({"X": sp.csr_matrix(np.diag([1, 1, np.inf]))}, "infinity in row 2, column 2"),
+        ({"X": sp.csr_matrix(np.diag([-np.inf, 1, 1]))}, "infinity in row 0, column 0"),
+        ({"X": sp.csr_matrix(np.diag(np.float32([1, np.nan, 1])))}, "NaN in row 1, column 1"),
         ({"X": with_index(3)}, "out of range"),
         ({"X": with_index(-1)}, "out of range"),
         ({"X": with_pointers(0, 2, 1, 3)}, "malformed"),
