@@ -71,7 +71,7 @@ class _Searcher:
     def __init__(self, run: Run, rule: Adaptive, start: Point) -> None:
         self._run, self._rule = run, rule
         self._forcing = Forcing(start, run.stopping)
-        self._h = rule.h
+        self._h, self._guessed = rule.h, not rule.h
 
     def move(self, point: Point) -> Move:
         run = self._run
@@ -96,7 +96,12 @@ class _Searcher:
         model = self._run.model
         curvature = -dot(model.gradient, step.direction) - step.psi_slope
         pull = lam * model.metric.norm(step.direction) ** 2
-        if length >= _GOOD_LENGTH:
+        guessed, self._guessed = self._guessed, False
+        if (
+            guessed and length < _FIRST_SHARE**2
+        ):  # the start was flat, and told nothing of the scale
+            self._h *= _FIRST_SHARE / length
+        elif length >= _GOOD_LENGTH:
             if pull > _NEGLIGIBLE_SHARE * curvature:
                 self._h /= 10 * max(1.0, length)
         elif model.psi is not None:  # only full steps land on its zeros and bounds

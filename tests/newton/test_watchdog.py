@@ -66,3 +66,13 @@ def test_searching_saves_steps_on_a_piecewise_objective(p):
         sn.minimize(polytope(p), np.ones(100), rtol=1e-10, line_search=on) for on in (True, False)
     )
     assert searched.fun == pytest.approx(plain.fun, rel=1e-6) and searched.nit < plain.nit / 1.5
+
+
+def test_a_flat_start_does_not_leave_lambda_far_too_small():
+    A = np.random.default_rng(0).uniform(-1, 1, (60, 30))
+    b = A.sum(axis=1)
+    b[0] -= 1.5  # at all ones, the first row has all but 1e-11 of the weight
+    objective = sn.objectives.SoftMaximum(np.vstack([A, -A]), np.append(b, 5 - b), 0.05)
+    result = sn.minimize(objective, np.ones(30))
+    first, second = result.trace[:2]
+    assert result.success and first["length"] < 1e-6 and second["lam"] > 1e4 * first["lam"]
