@@ -1,6 +1,6 @@
 """Redraw the paper's experiments, and run sparse versions a hundred times larger.
 
-    python -m benchmarks.paper [--seconds 3] [--sparse-seconds 30]
+    python -m benchmarks.paper [--seconds 2] [--sparse-seconds 75]
 
 Prints iterations and seconds to a residual F(x) - F* of 1e-8. Writes build/paper*.png.
 """
@@ -45,7 +45,9 @@ class Curve:
 def run_ours(experiment, seconds, **settings):
     if "method" in settings:
         settings |= {"h0": experiment.h0, "metric": experiment.metric}
-    sn.minimize(experiment.oracle, experiment.x0, max_iter=3, **settings)  # loads compiled code
+    sn.minimize(
+        experiment.oracle, experiment.x0, max_iter=20, max_time=5, **settings
+    )  # loads compiled code
     curve, norms = Curve(experiment, seconds), []
 
     def callback(state):
@@ -90,9 +92,7 @@ def run_dense(experiment, seconds):
 
 def run_sparse(experiment, seconds):
     curves = {"default": run_ours(experiment, seconds)}
-    return curves | {
-        name: run_baseline(m, experiment, seconds / 3) for name, m in FIRST_ORDER.items()
-    }
+    return curves | {name: run_baseline(m, experiment, seconds) for name, m in FIRST_ORDER.items()}
 
 
 def draw(results, file, *, with_constants):
@@ -123,7 +123,7 @@ def summary(results, columns):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=2, help="for a first-order method")
-    parser.add_argument("--sparse-seconds", type=float, default=30)
+    parser.add_argument("--sparse-seconds", type=float, default=75)
     arguments = parser.parse_args()
 
     experiments = dense_experiments()

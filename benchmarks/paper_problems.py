@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
 
 from sn_sparse.objectives import PolytopeFeasibility, PowerChain, SoftMaximum
 
@@ -34,12 +33,12 @@ def _uniform(shape, length):
 
 
 def _centred(A, b, mu):
-    """Shift the rows so that the minimum lies at the origin."""
-    mean = SoftMaximum(A, b, mu).gradient(np.zeros(A.shape[1]))
+    """Move the minimum to the origin: by shifting the rows, or if sparse by one more row."""
+    plain, origin = SoftMaximum(A, b, mu), np.zeros(A.shape[1])
+    mean = plain.gradient(origin)
     if not sp.issparse(A):
         return SoftMaximum(A - mean, b, mu)
-    ones = aslinearoperator(np.ones((A.shape[0], 1)))
-    return SoftMaximum(aslinearoperator(A) - ones @ aslinearoperator(mean[None]), b, mu)
+    return SoftMaximum(sp.vstack([A, -mean[None]]), np.append(b, -plain.value(origin)), mu)
 
 
 def dense_experiments():
