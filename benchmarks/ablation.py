@@ -40,25 +40,25 @@ def seconds(case, settings):
         return sn.minimize(sn.objectives.Logistic(X, y, C=case.C), max_time=LIMIT, **settings)
 
     elapsed, result = best_time(fit, 1)
-    if elapsed < LIMIT / 2:
-        elapsed, result = best_time(fit, 3 if elapsed < 0.5 else 1)
     return elapsed if result.success else np.inf
+
+
+def ratio(case, settings, switch):
+    """The two take turns, so that a slow spell of the machine falls on both."""
+    pairs = []
+    while len(pairs) < 9 and np.sum(pairs) < LIMIT:
+        with switch:
+            without = seconds(case, settings)
+        pairs.append((without, seconds(case, {})))
+    without, usual = np.min(pairs, axis=0)
+    return f"{without / usual:.1f}x" if np.isfinite(without) else f"> {LIMIT / usual:.0f}x"
 
 
 def main():
     cases = speed_suite("l2")
     for case in cases:
         seconds(case, {})  # compiles
-    usual = [seconds(case, {}) for case in cases]
-    rows = [["nothing, in seconds", *(f"{time:.2g}" for time in usual)]]
-    for device, (settings, switch) in WITHOUT.items():
-        with switch:
-            times = [seconds(case, settings) for case in cases]
-        cells = [
-            f"{time / base:.1f}x" if np.isfinite(time) else f"> {LIMIT / base:.0f}x"
-            for time, base in zip(times, usual, strict=True)
-        ]
-        rows.append([device, *cells])
+    rows = [[device, *(ratio(case, *off) for case in cases)] for device, off in WITHOUT.items()]
     print(table(["Without", *cases], rows))
 
 
