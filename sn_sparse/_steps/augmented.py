@@ -27,18 +27,20 @@ class AugmentedFactor(Preconditioner):
     def __init__(self) -> None:
         self._ordered: tuple[StoredDesign, AugmentedSystem] | None = None
 
+    def has_order(self, model: Model) -> bool:
+        return self._ordered is not None and self._ordered[0] is _parts(model)[1]
+
     def least_cost(self, model: Model) -> float:
-        design = _parts(model)[1]
-        if self._ordered is not None and self._ordered[0] is design:
+        if self.has_order(model):
             return self.build_cost(model)
+        design = _parts(model)[1]
         # The price of the order, which is highest where the factor would fill in and go unused.
         return design.entries * (100 + 10 * math.sqrt(min(design.shape))) + 20.0 * sum(design.shape)
 
     def build_cost(self, model: Model) -> float:
         design = _parts(model)[1]
         system = self._system(design)
-        linear = 8 * (system.fill + design.entries) + 30 * sum(design.shape)
-        return system.flops / 5 + linear + 5e4 if system.fits else math.inf
+        return system.flops / 5 + 8 * system.fill + _overhead(design) if system.fits else math.inf
 
     def build(self, model: Model, lam: float) -> Inverse:
         hessian, design = _parts(model)
@@ -65,7 +67,7 @@ class CheaperFactor(Preconditioner):
         self._dense, self._sparse = dense, AugmentedFactor()
         self._built = dense
         self.name = dense.name
-        self._spent_on_dense = 0.0
+        self._forgone = 0.0
 
     def least_cost(self, model: Model) -> float:
         return min(self._dense.least_cost(model), self._sparse.least_cost(model))
@@ -77,7 +79,7 @@ class CheaperFactor(Preconditioner):
         self._built = self._choice(model)
         inverse = self._built.build(model, lam)
         if self._built is self._dense:
-            self._spent_on_dense += self._dense.build_cost(model)
+            self._forgone += self._most_saving(model)
         self.name, self.apply_cost = self._built.name, self._built.apply_cost
         return inverse
 
@@ -86,10 +88,19 @@ class CheaperFactor(Preconditioner):
 
     def _choice(self, model: Model) -> Preconditioner:
         dense = self._dense.build_cost(model)
-        # An order is worth finding once dense factors have cost as much.
-        if self._sparse.least_cost(model) > self._spent_on_dense + dense:
+        # An order is worth finding once it might have saved its price.
+        saving = self._forgone + self._most_saving(model)
+        if not self._sparse.has_order(model) and self._sparse.least_cost(model) > saving:
             return self._dense
         return self._sparse if self._sparse.build_cost(model) < dense else self._dense
+
+    def _most_saving(self, model: Model) -> float:
+        return max(0.0, self._dense.build_cost(model) - _overhead(_parts(model)[1]))
+
+
+def _overhead(design: StoredDesign) -> float:
+    """What a sparse factor costs even with no fill."""
+    return 8.0 * design.entries + 30 * sum(design.shape) + 5e4
 
 
 def _parts(model: Model) -> tuple[GramHessian, StoredDesign]:

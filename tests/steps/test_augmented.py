@@ -49,3 +49,12 @@ def test_polytope_with_a_dense_row_and_column():
     result = sn.minimize(sn.objectives.PolytopeFeasibility(A, b), rtol=1e-10)
     assert (A @ result.x - b).max() < 1e-5
     assert any("augmented" in record.solver for record in result.trace)
+
+
+def test_no_order_is_sought_beside_a_cheaper_dense_factor(monkeypatch):
+    monkeypatch.setattr(augmented, "minimum_degree", lambda *graph: pytest.fail("ordered"))
+    generator = np.random.default_rng(0)
+    X = sp.random(3000, 60, density=0.1, format="csr", random_state=generator)
+    objective = sn.objectives.Logistic(X, generator.choice([-1, 1], 3000))
+    result = sn.minimize(objective, method="fixed", q=3, m_q=1e6, max_iter=300)
+    assert result.nfactor == 300
