@@ -11,12 +11,14 @@ import numpy as np
 
 from .jit import Array, Vector, fused_kernel, kernel, simd_kernel
 from .prefetch import prefetch_entries, prefetch_row
+from .stack import stack_indices
 
 _ONE = np.uint64(1)
 _TWO = np.uint64(2)
 _THREE = np.uint64(3)
 _FOUR = np.uint64(4)
 _BATCH, _ROWS_AHEAD = 1024, 6
+_LISTED = _BATCH + _ROWS_AHEAD
 # A smaller change of a slope could be mostly rounding error.
 _GROWN = 1.05
 
@@ -79,7 +81,7 @@ def times(starts: Array, columns: Any, values: Any, v: Vector, out: Vector) -> N
 
 
 @kernel
-def _list_nonzeros(weights: Vector, first: int, listed: Array) -> int:
+def _list_nonzeros(weights: Vector, first: int, listed: Any) -> int:
     """List the next rows that have a weight, padded for those who look ahead.
 
     Skipping rows by a branch would be mispredicted, and each miss would wait for memory.
@@ -96,7 +98,7 @@ def _list_nonzeros(weights: Vector, first: int, listed: Array) -> int:
 @simd_kernel
 def add_transposed_times(starts: Array, columns: Any, values: Any, u: Vector, out: Vector) -> None:
     """out <- out + A^T u."""
-    listed = np.empty(_BATCH + _ROWS_AHEAD, np.uint64)
+    listed = stack_indices(_LISTED)
     for first in range(0, u.size, _BATCH):
         for place in range(_list_nonzeros(u, first, listed)):
             i = listed[place]
@@ -110,7 +112,7 @@ def add_gram_times(
     starts: Array, columns: Any, values: Any, weights: Vector, v: Vector, out: Vector
 ) -> None:
     """out <- out + A^T diag(weights) A v, reading each row from memory once."""
-    listed = np.empty(_BATCH + _ROWS_AHEAD, np.uint64)
+    listed = stack_indices(_LISTED)
     for first in range(0, weights.size, _BATCH):
         for place in range(_list_nonzeros(weights, first, listed)):
             i = listed[place]

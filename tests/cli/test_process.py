@@ -32,6 +32,20 @@ def test_training_imports_no_extras(cli):
     assert not re.search(r"scipy\.optimize|matplotlib|mpi4py|sklearn|pyamg|highspy", run.stderr)
 
 
+def test_packages_that_are_put_off_still_load_on_use(cli):
+    code = f"""
+import sys
+from sn_sparse._cli import main
+assert main(["train", "-q", {str(BINARY)!r}]) == 0
+assert not {{"numpy.f2py.f2py2e", "sn_sparse._feasibility"}} & set(sys.modules)
+from numpy.testing import assert_equal
+from numpy import f2py
+from sn_sparse.distributed import find_feasible
+assert_equal([f2py.get_include.__name__, find_feasible.__name__], ["get_include", "find_feasible"])
+"""
+    subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, check=True)
+
+
 def test_info_names_the_threads(cli, monkeypatch):
     monkeypatch.setenv("SN_SPARSE_NUM_THREADS", "3")
     assert re.search(r"threads: +3\n(.*\n)*sparse Cholesky: +(CHOLMOD|SciPy)", cli("info").out)
