@@ -15,7 +15,7 @@ from .lanes import add_runs
 from .prefetch import prefetch_run
 from .rows import column_at, value_at
 
-_ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)
+_ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
 _LOOK_AHEAD = np.uint64(12)
 
 
@@ -95,26 +95,43 @@ def add_transposed_times(
 
 
 @simd_kernel
+def _bend(weight: float, p: Array, i: int, changes: Array, place: int) -> None:
+    """Multiply a row of `changes` by `weight (diag(p_i) - p_i p_i^T)`."""
+    count, mean = np.uint64(p.shape[1]), 0.0
+    for c in range(count):
+        mean += p[i, c] * changes[place, c]
+    for c in range(count):
+        changes[place, c] = weight * p[i, c] * (changes[place, c] - mean)
+
+
+@simd_kernel
 def add_hessian_times(
     starts: Array, columns: Any, values: Any, weights: Vector, p: Array, v: Array, out: Array
 ) -> None:
     """out <- out + sum_i weights_i a_i a_i^T v (diag(p_i) - p_i p_i^T), reading each row once."""
     count = np.uint64(v.shape[1])
-    change = np.empty(v.shape[1])
-    for i in range(weights.size):
-        if weights[i] != 0.0:
-            start, end = starts[i], starts[i + 1]
-            change[:] = 0.0
-            _gather(columns, values, start, end, v, change, _ZERO)
-            mean = 0.0
-            for c in range(count):
-                mean += p[i, c] * change[c]
-            for c in range(count):
-                change[c] = weights[i] * p[i, c] * (change[c] - mean)
-            for k in range(start, end):
-                _look_ahead(columns, k, out)
-                at = column_at(columns, start, k) * count
-                add_runs(count, (value_at(values, k),), change, (_ZERO,), out, at)
+    changes = np.empty((4, v.shape[1]))
+    for first in range(0, weights.size, 4):
+        last = min(first + 4, weights.size)
+        together = columns is None and last == first + 4
+        for i in range(first, last):
+            together = together and weights[i] != 0.0
+        for i in range(first, last):
+            if weights[i] != 0.0:
+                start, end, run = starts[i], starts[i + 1], np.uint64(i - first) * count
+                for c in range(count):
+                    changes[i - first, c] = 0.0
+                _gather(columns, values, start, end, v, changes, run)
+                _bend(weights[i], p, i, changes, i - first)
+                for k in range(start, start if together else end):
+                    _look_ahead(columns, k, out)
+                    at = column_at(columns, start, k) * count
+                    add_runs(count, (value_at(values, k),), changes, (run,), out, at)
+        if columns is None and together:
+            firsts = _four_runs(0, count)
+            for j in range(np.uint64(len(out))):
+                scales = _four_values(starts, values, first, j)
+                add_runs(count, scales, changes, firsts, out, j * count)
 
 
 @simd_kernel

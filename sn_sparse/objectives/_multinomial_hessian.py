@@ -157,17 +157,19 @@ class _Centered(Preconditioner):
     """
 
     @staticmethod
-    def _parts(model: Model, lam: float) -> tuple[MultinomialHessian, Array, Vector]:
-        """The Hessian, lam B, and the inverse curvature along each column's mean."""
+    def _parts(model: Model, lam: float) -> tuple[MultinomialHessian, Array]:
+        """The Hessian and lam B."""
         hessian = model.hessian
         assert isinstance(hessian, MultinomialHessian)
-        shift = lam * model.metric.diagonal.reshape(hessian.grid)
+        return hessian, lam * model.metric.diagonal.reshape(hessian.grid)
+
+    @staticmethod
+    def _mean_inverse(ridge: Vector, shift: Array, diagonal: Array) -> Vector:
+        """The inverse curvature along each column's mean."""
+        along_mean, free = ridge + shift[:, 0], ridge == 0
         # With no ridge, the gradient along the mean is rounding error, which must not be blown up.
-        along_mean = hessian.ridge + shift[:, 0]
-        free = hessian.ridge == 0
-        if free.any():
-            along_mean[free] += hessian.diagonal().reshape(hessian.grid)[free].mean(axis=1)
-        return hessian, shift, 1 / along_mean
+        along_mean[free] += diagonal[free].mean(axis=1)
+        return 1 / along_mean
 
 
 class _CenteredJacobi(_Centered):
@@ -177,8 +179,10 @@ class _CenteredJacobi(_Centered):
         return model.hessian.product_cost / 2
 
     def build(self, model: Model, lam: float) -> Inverse:
-        hessian, shift, mean_inverse = self._parts(model, lam)
-        scaling = 1 / (hessian.diagonal().reshape(hessian.grid) + shift)
+        hessian, shift = self._parts(model, lam)
+        diagonal = hessian.diagonal().reshape(hessian.grid)
+        mean_inverse = self._mean_inverse(hessian.ridge, shift, diagonal)
+        scaling = 1 / (diagonal + shift)
         if hessian.is_wide:
             # Most eigenvalues of a wide Hessian equal the ridge, and full scaling scatters them.
             # So go halfway to what one row alone would give.
@@ -205,9 +209,10 @@ class _ClassBlocks(_Centered):
         return hessian.grams_cost(count) + 6 * count * factor_cost(width)
 
     def build(self, model: Model, lam: float) -> Inverse:
-        hessian, shift, mean_inverse = self._parts(model, lam)
+        hessian, shift = self._parts(model, lam)
         width, count = hessian.grid
         blocks, diagonal = hessian.grams(hessian.curvatures), np.arange(width)
+        mean_inverse = self._mean_inverse(hessian.ridge, shift, blocks[:, diagonal, diagonal].T)
         blocks[:, diagonal, diagonal] *= 1 + 1e-12  # keeps rounding from breaking definiteness
         blocks[:, diagonal, diagonal] += hessian.ridge + shift.T
         roots = np.linalg.inv(np.linalg.cholesky(blocks))
