@@ -13,6 +13,7 @@ from .._core.oracle import as_objective, dimension_of
 from .._core.penalty import Penalty, as_penalty
 from .._core.work import NotFinite, OutOfTime, Work
 from .._kernels.jit import Vector
+from .._kernels.threads import thread_count, thread_limit
 from .._steps.choice import solver_factory
 from .audit import Audit
 from .loop import regularized_moves
@@ -31,8 +32,8 @@ def solve(
 ) -> Outcome:
     """`minimize`, with a plain result."""
     options = Options(**settings)
-    # Overflow at a trial point is an ordinary rejection.
-    with np.errstate(all="ignore"):
+    # Overflow at a trial point is an ordinary rejection. Counting the cores once spares each pass.
+    with np.errstate(all="ignore"), thread_limit(thread_count()):
         outcome = _solve(oracle, x0, None if psi is None else as_penalty(psi), metric, options)
     if options.verbose:
         print(outcome.message, flush=True)
