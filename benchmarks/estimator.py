@@ -1,10 +1,11 @@
-"""`LogisticRegression` beside scikit-learn's: default fits, their accuracy, and paths.
+"""`LogisticRegression` beside scikit-learn's: fits, their accuracy, and paths.
 
     SN_SPARSE_DATA=FOLDER python -m benchmarks.estimator [fits] [news20] [accuracy] [paths]
 
-Ours runs with its defaults, to a proved relative error of 1e-8. Each of scikit-learn's solvers gets
-the faster storage, and no stopping rule of its own: it is timed to its first point within 1e-6, or
-cut off once it is past the target ratio or slower than another solver.
+Ours runs at the loosest `tol` that ends within a relative error of 1e-6, and with its defaults,
+which prove 1e-8. Each of scikit-learn's solvers gets the faster storage, and no stopping rule of
+its own: it is timed to its first point within 1e-6, or cut off once it is past the target ratio or
+slower than another solver.
 """
 
 import argparse
@@ -27,7 +28,6 @@ from sn_sparse.estimators import LogisticRegression, logistic_regression_path
 
 ERROR = 1e-6
 FITS = ["letter.scale", "dna.scale", "a9a", "w8a", "german.numer", "imdb_tfidf.gz"]
-TARGETS = {"letter.scale": 2, "news20.bz2": 2}
 ACCURACY = [
     *("australian", "breast-cancer", "german.numer", "svmguide1", "heart_scale", "mushrooms"),
     *("a9a", "w8a", "dexter", "leukemia_allaml.gz", "rcv1_vw1000", "imdb_tfidf.gz"),
@@ -102,16 +102,23 @@ def time_by_epochs(solver, X, y, target, limit):
     return best
 
 
+def time_ours(X, y, target):
+    for tol in np.sqrt([1e-4, 1e-5, ERROR]):
+        model, seconds = timed(partial(LogisticRegression(tol=tol).fit, X, y))
+        if objective(model, X, y) <= target:
+            return seconds
+    return math.inf
+
+
 def compare_fits(names):
-    print("| Data | Ours (s) | scikit-learn's best | Its time (s) | Ratio | Target |")
-    print("|---|---|---|---|---|---|")
+    print("| Data | Ours (s) | Defaults (s) | Best peer | Its time (s) | Lead | Lead, defaults |")
+    print("|---|---|---|---|---|---|---|")
     for name in names:
         X, y = load(name)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            LogisticRegression(max_iter=2).fit(X, y)  # compiles
-        model, ours = timed(partial(LogisticRegression().fit, X, y))
-        target, limit = objective(model, X, y) * (1 + ERROR), max(2.2 * ours, 5.0)
+        target = objective(LogisticRegression().fit(X, y), X, y) * (1 + ERROR)  # also compiles
+        model, default = timed(partial(LogisticRegression().fit, X, y))
+        ours = time_ours(X, y, target)
+        limit = max(2.2 * default, 5.0)
         timers = {"newton-cg": time_by_loss, "lbfgs": time_by_loss}
         if model.coef_.size < 5000:
             timers["newton-cholesky"] = time_by_loss
@@ -121,10 +128,12 @@ def compare_fits(names):
             if times[solver] < 1:
                 times[solver] = min(times[solver], timer(solver, X, y, target, times[solver]))
         best = min(times, key=times.get)
-        row = f"{best} | {times[best]:.3f} | {times[best] / ours:.1f}"
-        if times[best] == math.inf:
-            row = f"none finished | over {limit:.1f} | over {limit / ours:.1f}"
-        print(f"| {name} | {ours:.3f} | {row} | {TARGETS.get(name, '')} |", flush=True)
+        peer, over = times[best], ""
+        if peer == math.inf:
+            best, peer, over = "none finished", limit, "> "
+        row = f"{best} | {over}{peer:.3g} | {over}{peer / ours:.1f}x | {over}{peer / default:.1f}x"
+        print(f"| {name} | {ours:.3g} | {default:.3g} | {row} |", flush=True)
+    print("\nRequired on letter and news20: a lead of 2x.")
 
 
 def compare_probabilities():
@@ -144,7 +153,7 @@ def compare_paths():
     print("|---|---|---|---|---|---|---|")
     for name, l1_ratio, low, high in PATHS:
         (X, y), Cs = load(name), np.logspace(low, high, 20)
-        logistic_regression_path(X, y, Cs[8:11], l1_ratio=l1_ratio)
+        logistic_regression_path(X, y, Cs, l1_ratio=l1_ratio)  # compiles
         _, path = timed(partial(logistic_regression_path, X, y, Cs, l1_ratio=l1_ratio))
         cold = sum(timed(partial(LogisticRegression(C, l1_ratio).fit, X, y), 0.05)[1] for C in Cs)
         figures = f"{path:.2f} | {cold:.2f} | {path / cold:.2f}"
