@@ -23,7 +23,7 @@ def run_on_ranks(work: Callable[[Any], Exit], options: Namespace, console: Conso
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise ImportError(
-            f"mpi4py finds no MPI library; install one, or 'mpich': {error}"
+            f"mpi4py finds no MPI library; install one, such as Open MPI: {error}"
         ) from None
 
     world = MPI.COMM_WORLD

@@ -15,6 +15,12 @@ MPIEXEC = shutil.which(
     "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.getenv('PATH')}"
 )
 needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs MPI")
+# Open MPI refuses to run as root, as in a container, or with more ranks than cores.
+OPEN_MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
 
 
 def start(ranks, *command, cwd=None):
@@ -22,7 +28,7 @@ def start(ranks, *command, cwd=None):
     limits = {"MPIEXEC_TIMEOUT": "240", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen(
         [MPIEXEC, "-n", str(ranks), *map(str, command)],
-        env=ENVIRONMENT | limits,
+        env=ENVIRONMENT | OPEN_MPI_SETTINGS | limits,
         cwd=cwd,
         text=True,
         stdin=subprocess.DEVNULL,
