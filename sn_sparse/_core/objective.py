@@ -29,6 +29,10 @@ class Objective(ABC):
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         """Begin the evaluation at x, which the result keeps and nobody changes."""
 
+    def _caveats(self, psi: Penalty | None) -> list[str]:
+        """Signs that f + psi is not the model that was meant, of which `minimize` warns."""
+        return []
+
     def value(self, x: Any) -> float:
         return self._evaluate_checked(x).value
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from .._kernels.threads import thread_limit
 from .options import DEFAULT_MAX_ITER
-from .solve import solve
+from .solve import caveats, solve
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -83,6 +84,8 @@ def minimize(
         the counts `nit`, `nfev`, `njev`, `nhev`, `nhessp` and `nfactor`, and `trace`.
     """
     with thread_limit(threads):
+        for caveat in caveats(oracle, psi):
+            warnings.warn(caveat, stacklevel=2)
         outcome = solve(
             oracle,
             x0,

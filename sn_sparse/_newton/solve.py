@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.checks import as_vector
 from .._core.metric import DiagonalMetric, Metric, as_metric
-from .._core.objective import Evaluation
+from .._core.objective import Evaluation, Objective
 from .._core.oracle import as_objective, dimension_of
 from .._core.penalty import Penalty, as_penalty
 from .._core.work import NotFinite, OutOfTime, Work
@@ -38,6 +38,13 @@ def solve(
     if options.verbose:
         print(outcome.message, flush=True)
     return outcome
+
+
+def caveats(oracle: Any, psi: Any) -> list[str]:
+    """Signs that the problem is not the one that was meant."""
+    if not isinstance(oracle, Objective):
+        return []
+    return oracle._caveats(None if psi is None else as_penalty(psi))
 
 
 def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Options) -> Outcome:
