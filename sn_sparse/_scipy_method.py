@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, HessianUpdateStrategy, OptimizeResult, OptimizeWarning
+from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarning
 
+from ._core.bounds import scipy_bounds
 from ._core.checks import as_vector
 from ._core.differences import ValueDifferences
 from ._core.functions import Oracle
-from ._kernels.jit import Vector
 from ._newton.minimize import minimize
 from .penalties import Box
 
@@ -45,7 +45,7 @@ def scipy_method(
         )
     x0 = as_vector(x0, "x0")
     settings = _settings(options)
-    lower, upper = _ends(bounds, x0.size)
+    lower, upper = scipy_bounds(bounds, x0.size)
     if np.isfinite([lower, upper]).any() or (lower == upper).any():
         if settings.get("psi") is not None:
             raise ValueError("give either bounds or the option psi, not both")
@@ -89,27 +89,6 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
     if tol is not None:
         settings = {"atol": tol, "rtol": 0.0, **settings}
     return settings
-
-
-def _ends(bounds: Any, size: int) -> tuple[Vector, Vector]:
-    """The lower and upper ends, from a `Bounds` or from pairs in which None means no bound."""
-    if bounds is None:
-        bounds = Bounds()
-    try:
-        if isinstance(bounds, Bounds):
-            pairs = list(np.broadcast(bounds.lb, bounds.ub))
-        else:
-            pairs = [(low, high) for low, high in bounds]
-        lower = np.array([-np.inf if low is None else low for low, _ in pairs], dtype=np.float64)
-        upper = np.array([np.inf if high is None else high for _, high in pairs], dtype=np.float64)
-        lower, upper = np.broadcast_to(lower.ravel(), size), np.broadcast_to(upper.ravel(), size)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"bounds must be a Bounds, or a (lower, upper) pair for each of the {size} unknowns"
-        ) from None
-    if not (lower <= upper).all():
-        raise ValueError("bounds must not be NaN, and no lower bound may exceed its upper bound")
-    return lower, upper
 
 
 def _either_form(callback: _Function | None) -> _Function | None:

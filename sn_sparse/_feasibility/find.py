@@ -26,7 +26,7 @@ _REASONS = {
     Status.NOT_FINITE: "a violation or a product with A is NaN or overflows. Rescale the data",
     Status.STALLED: (
         "rounding error hides the answer. The system is on the edge of feasibility, or its "
-        "solutions are very long. Loosen the tolerance, and write absent bounds as infinity"
+        "solutions are very long. Loosen the tolerance"
     ),
 }
 
@@ -75,7 +75,9 @@ def find_feasible(
     upper, lower
         A number or one for each row. Infinity or None is no limit; equal ends make an equality.
     bounds
-        `(x_lower, x_upper)`, each in the same form. None leaves x free.
+        `(x_lower, x_upper)`, each in the same form; a `scipy.optimize.Bounds`; or, as for
+        `linprog`, a `(low, high)` pair for each unknown. None leaves x free. Where two unknowns
+        allow both readings, the first holds, with a warning.
     x0
         The start. By default, the point within the bounds that is nearest to 0.
     tol

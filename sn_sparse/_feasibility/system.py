@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.bounds import split_bounds
 from .._core.checks import as_vector, real_array
 from .._core.design import Design, StoredDesign
 from .._core.design_input import as_design
@@ -14,6 +15,9 @@ from .._core.gram import GramHessian
 from .._core.hessian import Hessian
 from .._core.work import Work
 from .._kernels.jit import Vector, kernel
+
+# From here on, a bound times the rounding error of a sum exceeds the default tolerance.
+_FAR = 1e8
 
 
 @kernel
@@ -42,6 +46,15 @@ class Intervals(NamedTuple):
     def ends_met_by(self, multipliers: Vector) -> Vector:
         """The upper end for a positive multiplier, the lower for a negative one, and else 0."""
         return np.where(multipliers > 0, self.upper, np.where(multipliers < 0, self.lower, 0.0))
+
+    def without_far_ends(self, multipliers: Vector | float = 0.0) -> Intervals:
+        """Infinity for each end that may stand for it: one far out, on its own side of 0, in an
+        interval that is not far out as a whole. The ends that the multipliers meet are kept."""
+        opened = (self.lower < _FAR) & (self.upper > -_FAR)
+        return Intervals(
+            np.where(opened & (self.lower <= -_FAR) & (multipliers >= 0), -np.inf, self.lower),
+            np.where(opened & (self.upper >= _FAR) & (multipliers <= 0), np.inf, self.upper),
+        )
 
     def crossing(self) -> float:
         """How far, in all, lower ends lie above their upper ends."""
@@ -99,10 +112,7 @@ def as_system(A: Any, upper: Any, lower: Any, bounds: Any) -> System:
         return A
     design = as_design(A, "A")
     height, width = design.shape
-    if bounds is None:
-        bounds = (None, None)
-    if not hasattr(bounds, "__len__") or len(bounds) != 2:
-        raise ValueError("bounds must be a pair (x_lower, x_upper) of numbers, vectors or None")
+    bounds = split_bounds(bounds, width, stacklevel=3)
     rows = Intervals(_ends(lower, "lower", height, -np.inf), _ends(upper, "upper", height, np.inf))
     x_lower = _ends(bounds[0], "the lower bound on x", width, -np.inf)
     x_upper = _ends(bounds[1], "the upper bound on x", width, np.inf)

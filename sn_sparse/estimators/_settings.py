@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.bounds import split_bounds
 from .._core.checks import as_count, as_number, as_vector, as_weights, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_count
@@ -97,10 +98,9 @@ def _threads(n_jobs: Any) -> int | None:
 def _bounds(given: Any, rows: int, n_features: int, width: int) -> tuple[Array, Array] | None:
     if given is None:
         return None
-    if not hasattr(given, "__len__") or len(given) != 2:
-        raise ValueError("bounds must be a pair (lower, upper)")
+    ends = split_bounds(given, n_features, stacklevel=4)
     lower, upper = np.full((width, rows), -np.inf), np.full((width, rows), np.inf)
-    for end, full, name in zip(given, (lower, upper), ("lower", "upper"), strict=True):
+    for end, full, name in zip(ends, (lower, upper), ("lower", "upper"), strict=True):
         if end is not None:
             array = real_array(end, f"the {name} end of bounds")
             if array.shape not in ((), (n_features,), (rows, n_features)):

@@ -78,7 +78,7 @@ def test_no_rows_and_no_entries():
     assert sn.find_feasible(sp.csr_matrix((2, 2)), [1, -1]).verdict == "infeasible"
 
 
-@pytest.mark.parametrize("ends", [{"lower": [0, 3]}, {"bounds": ([0, 3], [1, 1])}])
+@pytest.mark.parametrize("ends", [{"lower": [0, 3]}, {"bounds": ([0, 3], 1)}])
 def test_crossed_ends(ends):
     result = sn.find_feasible(np.eye(2), [1, 1 if "lower" in ends else 9], **ends)
     assert result.verdict == "infeasible" and result.x[1] == pytest.approx(2)
