@@ -1,6 +1,8 @@
 """Checking a Farkas certificate of infeasibility."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +39,8 @@ def check_certificate(
     the left side stays above the right within the bounds on x. It must be positive beyond
     rounding error. Entries of `A^T y` that meet an infinite bound are left out of it, and their
     magnitudes add up to the residual. That must be at most 1e-6 of the gap, and each such entry
-    at most 1e-11 of the terms that cancel in it.
+    at most 1e-11 of the terms that cancel in it. If the proof fails otherwise, entries that cancel
+    so well are also left out where they meet a bound of 1e8 or more, which may stand for none.
 
     A lower end above its own upper end is a proof by itself, whatever the multipliers are.
     The other arguments are those of `find_feasible`.
@@ -56,9 +59,27 @@ def check(system: System, y: Vector) -> CertificateCheck:
     row_terms = y * system.rows.ends_met_by(y)
     right_side, row_size = system.total([row_terms.sum(), np.abs(row_terms).sum()])
     combined = system.design.transposed_times(y)
+    term_sizes = cache(lambda: _term_sizes(system, y))
+    judge = partial(_judge, combined, right_side, row_size, term_sizes, unit)
     ends = system.bounds.ends_met_by(-combined)
+    found, near = judge(ends), system.bounds.without_far_ends().ends_met_by(-combined)
+    if found or np.array_equal(ends, near):
+        return found
+    # What has no solution without some of its bounds has none with them.
+    return judge(np.where(np.abs(combined) <= CANCELLATION * term_sizes(), near, ends))
+
+
+def _judge(
+    combined: Vector,
+    right_side: float,
+    row_size: float,
+    term_sizes: Callable[[], Vector],
+    unit: float,
+    ends: Vector,
+) -> CertificateCheck:
+    """Whether `<combined, x> <= right_side` fails for all x on the inner side of these ends."""
     unbounded = np.isinf(ends)
-    ends[unbounded] = 0.0
+    ends = np.where(unbounded, 0.0, ends)
     gap, leftovers = (combined * ends).sum() - right_side, np.abs(combined[unbounded])
 
     def finding(reason: str, valid: bool = False) -> CertificateCheck:
@@ -70,7 +91,7 @@ def check(system: System, y: Vector) -> CertificateCheck:
         return finding("the gap is not positive")
     if not leftovers.sum() <= RESIDUAL_OVER_GAP * gap:
         return finding(f"the residual is more than {RESIDUAL_OVER_GAP:g} of the gap")
-    sizes = _term_sizes(system, y)
+    sizes = term_sizes()
     if not gap > _ROUNDING * (
         row_size + (np.maximum(sizes, np.abs(combined)) * np.abs(ends)).sum()
     ):

@@ -5,6 +5,8 @@ Each sweep makes the smallest relative change that would cancel what is left, an
 multipliers that this all but wipes out: they belong to rows that have no part in the conflict.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._core.metric import DiagonalMetric
@@ -47,14 +49,20 @@ class Polisher:
     def certificate(self, point: ViolationEvaluation, products: float) -> Vector | None:
         """A checked certificate whose largest magnitude is 1, if so many products find one."""
         self.work.most_products = self.work.hessian_products + products
-        system, without_gap = self._system, 0
         y, z = point.rows.slopes, point.bounds[1]
+        # A far bound that the point does not press on can absorb nothing, not even rounding error.
+        system = replace(self._system, bounds=self._system.bounds.without_far_ends(z))
+        opened = not all(map(np.array_equal, system.bounds, self._system.bounds))
+        proof, without_gap = None, 0
         for sweep in range(_SWEEPS):
             if not 0 < (size := system.largest(np.abs(y).max(initial=0.0))) < np.inf:
                 break
             y, z = y / size, z / size
-            if _is_convincing(found := check(system, y)):
-                return y
+            found = check(system, y)
+            if _is_convincing(check(self._system, y) if opened else found):
+                if not opened or proof is not None:
+                    return y
+                proof = y  # one more sweep may make it hold even at the far bounds
             combined = system.design.transposed_times(y)
             if found.gap > 0:  # it has paid for whatever the finite bounds absorb
                 z = np.where(np.isfinite(system.bounds.ends_met_by(-combined)), -combined, z)
@@ -71,7 +79,7 @@ class Polisher:
                 break
             y = _changed(y, y * system.design.times(step), system.rows)
             z = _changed(z, freedom * step / np.where(z == 0, 1.0, z), system.bounds)
-        return None
+        return proof
 
     def _cancelling_step(
         self, y: Vector, freedom: Vector, left: Vector, diagonal: Vector
