@@ -77,6 +77,11 @@ class Design(ABC):
         """A[:, chosen], for distinct indices."""
         return _ColumnView(self, chosen)
 
+    def stored_columns(self, chosen: Array) -> StoredDesign:
+        """This process's rows of A[:, chosen], for a few increasing indices."""
+        columns = [self.times(np.eye(1, self.shape[1], j)[0]) for j in chosen]
+        return StoredDesign.from_dense(np.column_stack(columns))
+
     def total(self, sums: Array) -> Array:
         """Complete sums over this process's rows to sums over all rows."""
         return sums
@@ -254,6 +259,11 @@ class StoredDesign(Design):
             return self.values.reshape(self.shape)
         values = np.ones(self.entries) if self.values is None else self.values
         return sp.csr_matrix((values, self.columns, self.starts.view(np.int64)), shape=self.shape)
+
+    def stored_columns(self, chosen: Array) -> StoredDesign:
+        if chosen.size == self.shape[1]:
+            return self
+        return self.select_columns(chosen) if chosen.size > 1 else super().stored_columns(chosen)
 
     def select_columns(self, chosen: Array) -> StoredDesign:
         if self.columns is None:

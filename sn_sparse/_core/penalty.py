@@ -5,9 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Vector
+from .._kernels.jit import Array, Vector
 from .._kernels.prox import Recipe
 from .._kernels.separable import Terms
+
+# A bound this many times further away than x is large stands for none. A gap that leant on it
+# would multiply the gradient's rounding error by that distance, and one without it is still valid.
+_FAR_BOUND = 1e6
+
+
+def reach(x: Vector) -> float:
+    """The size beyond which a bound is of no use to a duality gap at x."""
+    return _FAR_BOUND * float(max(x.max(), -x.min())) or np.inf
 
 
 class Penalty(ABC):
@@ -39,11 +48,15 @@ class Penalty(ABC):
         """The psi'(x) that minimizes `sum((gradient + psi'(x))**2 / scaling)`, if it is known."""
         return None
 
+    def loose(self, x: Vector) -> Array:
+        """A mask of the coordinates whose gradient `fenchel_gap` may be unable to pay for."""
+        return np.ones(x.size, dtype=bool)
+
     def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float] | None:
         """This penalty's share of a duality gap, if it has a useful one.
 
         Returns `(c, psi(x) + psi*(-c gradient) + c <gradient, x>)`, for the largest c in [0, 1]
-        that keeps the conjugate psi* finite.
+        that keeps the conjugate psi* finite. Bounds beyond `reach(x)` may be left out of psi.
         """
         return None
 

@@ -44,4 +44,5 @@ def linear_model(kind: Any, X: Any, y: Any, *, comm: Any = None, **settings: Any
         if constant is not None and (np.ndim(l2) == 0 or np.size(l2) != dim):
             settings["l2"] = np.append(as_weights(l2, "l2", dim - 1), 0.0)
         model = kind(design, y, **settings)
+    model._has_intercept = constant is not None
     return ShardedModel(model, team)

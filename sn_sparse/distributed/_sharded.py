@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._core.design import Design
+from .._core.design import Design, StoredDesign
 from .._core.gram import GramHessian
 from .._core.hessian import Hessian
 from .._core.objective import Evaluation, Line, Objective
@@ -43,6 +43,9 @@ class ShardedDesign(Design):
     def column_sizes(self) -> Array:
         return self.team.add_up((2, self.shape[1]), lambda: self.own.column_sizes)
 
+    def stored_columns(self, chosen: Array) -> StoredDesign:
+        return self.own.stored_columns(chosen)
+
     def total(self, sums: Array) -> Array:
         return self.team.total(sums)
 
@@ -53,6 +56,9 @@ class ShardedModel(OnTeamClock):
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         self._team.share_clock(work)
         return _ShardedEvaluation(self, work, self._objective._evaluate(x, Work()))
+
+    def _caveats(self, psi: Penalty | None) -> list[str]:
+        return self._objective._caveats(psi)
 
 
 class _ShardedEvaluation(Evaluation):

@@ -3,12 +3,13 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._core.checks import as_number
 from .._kernels.jit import Vector, simd_kernel
-from .._kernels.vectors import dot
 from ._linear import FittedModel
 from ._loss import Loss
-from ._quadratic_conjugate import squares_over
+from ._quadratic_conjugate import quadratic_gap
 
 
 @simd_kernel
@@ -35,8 +36,10 @@ class HuberLoss(Loss):
     def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
         return _fill(self._delta, *arrays)
 
-    def conjugate(self, duals: Vector) -> float:
-        return dot(duals, self.targets) + squares_over(duals, self.weights) / 2
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        if (np.abs(slopes + shift) > self._delta * self.weights).any():
+            return np.inf
+        return quadratic_gap(z - self.targets, self.weights, slopes, shift)
 
 
 class Huber(FittedModel):

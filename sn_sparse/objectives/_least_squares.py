@@ -8,6 +8,7 @@ from .._kernels.jit import Vector
 from .._kernels.vectors import dot
 from ._linear import FittedModel
 from ._loss import Loss
+from ._quadratic_conjugate import quadratic_gap
 
 
 class SquaredLoss(Loss):
@@ -19,9 +20,8 @@ class SquaredLoss(Loss):
         curvatures[:] = weights
         return dot(slopes, errors) / 2
 
-    def conjugate(self, duals: Vector) -> float:
-        errors = np.divide(duals, self.weights, out=np.zeros_like(duals), where=self.weights > 0)
-        return dot(duals, self.targets + errors / 2)
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        return quadratic_gap(z - self.targets, self.weights, slopes, shift)
 
 
 class LeastSquares(FittedModel):

@@ -10,21 +10,21 @@ import numpy as np
 
 from .._core.checks import as_number, as_vector, as_weights
 from .._core.compress import compressed
-from .._core.design import Design
+from .._core.design import Design, StoredDesign
 from .._core.design_input import as_design
 from .._core.gram import GramHessian
-from .._core.objective import Evaluation, Line, Objective, Reduction
+from .._core.objective import Evaluation, Line, Reduction
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
 from .._kernels.rows import raise_to_secants
 from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot, weighted_dot
-from ._linear_gap import linear_gap
+from ._linear_gap import MarginEvaluation, MarginModel
 from ._loss import Loss
 
 
-class LinearModel(Objective):
+class LinearModel(MarginModel):
     def __init__(
         self, design: Design, loss: Loss, ridge: Vector, offset: Vector | None = None
     ) -> None:
@@ -33,7 +33,6 @@ class LinearModel(Objective):
         self.dim = design.shape[1]
         self._design, self._loss, self._ridge, self._offset = design, loss, ridge, offset
         self._least_ridge, self._most_ridge = float(ridge.min()), float(ridge.max())
-        self._columns: dict[int, Vector] = {}
 
     def _evaluate(self, x: Vector, work: Work) -> LinearEvaluation:
         design = self._design
@@ -41,17 +40,6 @@ class LinearModel(Objective):
         if self._offset is not None:
             margins += self._offset
         return LinearEvaluation(self, x, work, margins)
-
-    @cached_property
-    def _ridge_inverse(self) -> tuple[Vector, Array]:
-        """1 / ridge, with zeros for the unpenalized columns, and those columns' indices."""
-        free = self._ridge == 0
-        return ~free / (self._ridge + free), np.flatnonzero(free)
-
-    def _column(self, index: int) -> Vector:
-        if index not in self._columns:
-            self._columns[index] = self._design.times(np.eye(1, self.dim, index)[0])
-        return self._columns[index]
 
     @cached_property
     def _column_units(self) -> Vector | None:
@@ -89,9 +77,10 @@ class FittedModel(LinearModel):
         loss = make_loss(as_vector(y, "y", height), weights)
         offset = None if offset is None else as_vector(offset, "offset", height)
         LinearModel.__init__(self, design, loss, ridge, offset)
+        self._has_intercept = constant is not None
 
 
-class LinearEvaluation(Evaluation):
+class LinearEvaluation(MarginEvaluation):
     objective: LinearModel
     loosest_solve = 0.45
 
@@ -113,9 +102,6 @@ class LinearEvaluation(Evaluation):
     @cached_property
     def ridge_value(self) -> float:
         return weighted_dot(self.x, self.objective._ridge, self.x) / 2
-
-    def total(self, own: float) -> float:
-        return float(self.objective._design.total(np.array([own]))[0])
 
     def _value(self) -> float:
         return self.total(self.own_loss) + self.ridge_value
@@ -146,7 +132,25 @@ class LinearEvaluation(Evaluation):
         return self.objective._column_units
 
     def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
-        return linear_gap(self, psi, subgradient)
+        has_conjugate = type(self.objective._loss).fenchel_gap is not Loss.fenchel_gap
+        return super().gap(psi, subgradient) if has_conjugate else None
+
+    def _transposed_times(self, design: Design, u: Vector) -> Vector:
+        return design.transposed_times(u)
+
+    def _slope_change(self, block: StoredDesign, step: Vector) -> tuple[Vector, float]:
+        change = block.times(step)
+        return self.curvatures * change, weighted_dot(change, self.curvatures, change)
+
+    def _loss_hessian(self, block: StoredDesign) -> Array:
+        return block.gram(self.curvatures)
+
+    def _loss_gap(self, shift: Vector) -> float:
+        return self.objective._loss.fenchel_gap(self.margins, self.slopes, self.curvatures, shift)
+
+    def _total_curvature(self) -> float:
+        loss = self.objective._loss
+        return max(self.curvatures.sum(), loss.typical_curvature * loss.weights.sum())
 
     def why_no_minimizer(self) -> str | None:
         model = self.objective

@@ -1,79 +1,236 @@
-"""Proved bounds on a linear model's error: by strong convexity, or by a duality gap.
+"""A duality gap for `loss(A x) + ridge(x) + psi(x)`, with one margin a row or one for each class.
 
-The dual point is the loss's slopes. An unpenalized column, such as an intercept's, needs its
-gradient to vanish there. So the slopes first take a Newton step in that column alone, to first
-order, which zeroes it exactly.
+The dual point starts as the loss's slopes u. An unknown that nothing penalizes, such as an
+intercept, needs `A^T u` to vanish there. So u follows a Newton step in those unknowns to first
+order, which balances them, and then shrinks until psi's conjugate is finite. The gap is the sum of
+the Fenchel-Young gaps of the loss, the ridge and psi, none of which is a difference of large terms.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._core.design import Design, StoredDesign
+from .._core.objective import Evaluation, Objective
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
-from .._kernels.vectors import dot, weighted_dot
+from .._kernels.vectors import weighted_dot
 
-if TYPE_CHECKING:
-    from ._linear import LinearEvaluation
-
-
-def linear_gap(point: LinearEvaluation, psi: Penalty | None, subgradient: Vector) -> float | None:
-    if point.objective._most_ridge > 0:
-        return _by_ridge(point, subgradient)
-    return None if psi is None else _by_penalty(point, psi)
-
-
-def unpenalized(psi: Penalty, dim: int) -> Array:
-    """A mask of the coordinates that psi is known to leave alone."""
-    if psi.terms is None:
-        return np.zeros(dim, dtype=bool)
-    l1, l2, lower, upper = psi.terms
-    return np.broadcast_to((l1 == 0) & (l2 == 0) & (lower == -np.inf) & (upper == np.inf), dim)
+_EPSILON = float(np.finfo(np.float64).eps)
+# Balancing forms a Hessian. Up to this size that costs about as much as an iteration.
+_MOST_COLUMNS, _MOST_UNKNOWNS = 64, 256
+# That iteration would double the digits of x, so it comes first until the error looks smaller than
+# this share of f, or than this many roundings of the margins account for.
+_SETTLED, _ROUNDINGS = 1e-15, 16
+# Nor is a Hessian spent on a gap within this share of f, until x has settled far beyond need.
+_NARROW = 1e-7
+# Of a Hessian with a unit diagonal: eigenvalues below the first are lost in its rounding, and a
+# curvature below the second, taken from the columns themselves, is lost in theirs.
+_UNRESOLVED, _FLAT = 1e-14, 1e-27
+# Each round of iterative refinement gains two digits or more.
+_REFINEMENTS = 6
 
 
-def _by_ridge(point: LinearEvaluation, subgradient: Vector) -> float | None:
-    model = point.objective
-    inverse, free = model._ridge_inverse
-    gap = weighted_dot(subgradient, inverse, subgradient) / 2
-    if free.size == 0:
-        return gap
-    if gap > point.value:  # not worth the pass over the data that a finite bound would cost
-        return np.inf
-    if (balance := _balance(point, free, subgradient)) is None:
-        return None
-    _, slope, chi_squared = balance
-    return chi_squared + weighted_dot(slope, inverse, slope) / 2
+class MarginModel(Objective):
+    """The unknowns form a matrix, with a row for each column of the design."""
+
+    _design: Design
+    _ridge: Vector
+    _has_intercept = False
+    _latest_block: tuple[Array, StoredDesign] | None = None
+
+    @property
+    def _classes(self) -> int:
+        return self.dim // self._design.shape[1]
+
+    @cached_property
+    def _ridge_inverse(self) -> tuple[Vector, Array]:
+        """1 / ridge, with zeros for the unknowns that have none, and a mask of those."""
+        bare = self._ridge == 0
+        return ~bare / (self._ridge + bare), bare
+
+    @cached_property
+    def _operator_units(self) -> Vector | None:
+        few = self.dim <= _MOST_COLUMNS
+        return self._block(np.arange(self.dim)).column_units() if few else None
+
+    def _block(self, columns: Array) -> StoredDesign:
+        latest = self._latest_block
+        if latest is None or not np.array_equal(latest[0], columns):
+            latest = self._latest_block = columns, self._design.stored_columns(columns)
+        return latest[1]
+
+    def _caveats(self, psi: Penalty | None) -> list[str]:
+        if psi is None or psi.terms is None or not self._has_intercept or self._ridge[-1] > 0:
+            return []
+        count, weight = self._classes, psi.terms[0]
+        if weight.size > 1 or weight[0] == 0:
+            return []
+        weights = f"np.repeat([{weight[0]:g}, 0], [{self.dim - count}, {count}])"
+        return [f"The L1 weight also shrinks the intercept. To leave it free, give {weights}."]
 
 
-def _by_penalty(point: LinearEvaluation, psi: Penalty) -> float | None:
-    duals, slope = point.slopes, point.gradient
-    if (free := np.flatnonzero(unpenalized(psi, slope.size))).size:
-        if (balance := _balance(point, free, slope)) is None:
+class MarginEvaluation(Evaluation):
+    objective: MarginModel
+    slopes: Array
+    #: Once the ridge's part of the gap is beyond this share of f, the rest is not worth a pass.
+    far_gap = 1.0
+
+    @abstractmethod
+    def _transposed_times(self, design: Any, u: Array) -> Vector:
+        """`A^T u`, laid out as the unknowns are."""
+
+    @abstractmethod
+    def _slope_change(self, block: StoredDesign, step: Vector) -> tuple[Array, float]:
+        """For a step in a block's unknowns: the slopes' change to first order, and `s^T H s`."""
+
+    @abstractmethod
+    def _loss_hessian(self, block: StoredDesign) -> Array: ...
+
+    @abstractmethod
+    def _loss_gap(self, shift: Array) -> float:
+        """See `Loss.fenchel_gap`."""
+
+    @abstractmethod
+    def _total_curvature(self) -> float:
+        """Of this process's rows, generously."""
+
+    def total(self, own: float) -> float:
+        return float(self.objective._design.total(np.array([own]))[0])
+
+    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
+        inverse, bare = self.objective._ridge_inverse
+        gap, moving = weighted_dot(subgradient, inverse, subgradient) / 2, subgradient != 0
+        loose = bare
+        if psi is not None and psi.recipe is not None and np.count_nonzero(bare) > 1:
+            # psi pays for the unknowns that it holds at a bound.
+            loose = bare & psi.loose(self.x)
+            if loose.any():
+                loose &= moving | (self.gradient == 0)
+        if bare.any():
+            gap = self._plain_gap(psi, subgradient, np.flatnonzero(loose), gap)
+        # Balancing all that moves makes the gap quadratic in F'(x), however weak the penalty.
+        moving |= loose
+        if (
+            np.count_nonzero(loose) < np.count_nonzero(moving) <= _MOST_UNKNOWNS
+            and self._is_few(chosen := np.flatnonzero(moving))
+            and (excess := self._unsettled(subgradient)) <= 1
+            and not gap <= _NARROW * self.value * min(1.0, excess / _NARROW)
+        ):
+            gap = np.fmin(gap, self._gap_after(psi, subgradient, chosen))
+        if gap > self.value and (psi is None or psi.recipe is not None):  # no term is negative
+            gap = min(gap, self.value + (psi.value(self.x) if psi else 0.0))
+        return None if math.isnan(gap) else float(gap)
+
+    def _plain_gap(
+        self, psi: Penalty | None, subgradient: Vector, loose: Array, ridge_gap: float
+    ) -> float:
+        """The gap that balances only what it must. Here and below, NaN stands for none."""
+        if loose.size:
+            if not self._is_few(loose):
+                return math.nan
+            if ridge_gap > self.far_gap * self.value:
+                return math.inf
+            is_intercept = self._column_count(loose) == 1 < self.objective._design.shape[1]
+            if not is_intercept and self._unsettled(subgradient) > 1:
+                return math.inf
+        return self._gap_after(psi, subgradient, loose)
+
+    def _column_count(self, unknowns: Array) -> int:
+        return 1 + int(np.count_nonzero(np.diff(unknowns // self.objective._classes)))
+
+    def _is_few(self, unknowns: Array) -> bool:
+        most = min(_MOST_COLUMNS, _MOST_UNKNOWNS // self.objective._classes)
+        return self._column_count(unknowns) <= max(most, 1)
+
+    def _unsettled(self, subgradient: Vector) -> float:
+        """The least that a step in one unknown would gain, over what counts as nothing."""
+        units = self.metric()
+        if units is None and (units := self.objective._operator_units) is None:
+            return math.nan
+        curvature = self.total(self._total_curvature())
+        noise = curvature * (_ROUNDINGS * _EPSILON) ** 2 * weighted_dot(self.x, units, self.x)
+        return (subgradient**2 / units).max() / curvature / (_SETTLED * self.value + noise)
+
+    def _gap_after(self, psi: Penalty | None, subgradient: Vector, chosen: Array) -> float:
+        """The gap at the dual point that balances the chosen unknowns."""
+        model, x = self.objective, self.x
+        (inverse, bare), shift = model._ridge_inverse, np.zeros_like(self.slopes)
+        change: Any = 0.0
+        step = np.zeros(0)
+        if chosen.size:
+            if (balance := self._balance(chosen, subgradient[chosen])) is None:
+                return math.nan
+            step, shift = balance
+            if chosen.size < x.size:
+                change = self._transposed_times(model._design, shift)
+        scale, gap = 1.0, 0.0
+        if psi is not None and np.count_nonzero(bare) > np.count_nonzero(bare[chosen]):
+            # Where the ridge or the step takes up the rest, psi's dual is its subgradient at x.
+            pull = self.gradient + change
+            for taken in (~bare, chosen):
+                pull[taken] = self.gradient[taken] - subgradient[taken]
+            if (share := psi.fenchel_gap(x, pull)) is None:
+                return math.nan
+            scale, gap = share
+        if not bare.all():
+            rest = subgradient + change
+            rest[chosen] = -model._ridge[chosen] * step
+            if scale < 1:
+                rest = scale * rest + (1 - scale) * model._ridge * x
+            gap += weighted_dot(rest, inverse, rest) / 2
+        gap += self.total(self._loss_gap(scale * shift - (1 - scale) * self.slopes))
+        return max(gap, 0.0) if gap < math.inf else math.nan
+
+    def _balance(self, chosen: Array, residual: Vector) -> tuple[Vector, Array] | None:
+        """Newton's step in these unknowns and the slopes' change, if they leave only rounding."""
+        model, total = self.objective, self.objective._design.total
+        count = model._classes
+        columns, position = np.unique(chosen // count, return_inverse=True)
+        block, ridge = model._block(columns), model._ridge[chosen]
+        places = position * count + chosen % count
+
+        def follow(step: Vector) -> tuple[Array, Vector, float]:
+            padded = np.zeros(columns.size * count)
+            padded[places] = step
+            shift, curvature = self._slope_change(block, padded)
+            sums = total(np.append(self._transposed_times(block, shift)[places], curvature))
+            return shift, sums[:-1] + ridge * step, sums[-1]
+
+        hessian = total(self._loss_hessian(block)[np.ix_(places, places)]) + np.diag(ridge)
+        if not np.isfinite(hessian).all():
             return None
-        duals, slope, _ = balance
-    if (share := psi.fenchel_gap(point.x, slope)) is None:
-        return None
-    scale, psi_gap = share
-    duals = scale * duals
-    if (conjugate := point.objective._loss.conjugate(duals)) is None:
-        return None
-    return max(0.0, point.total(point.own_loss + conjugate - dot(duals, point.margins)) + psi_gap)
+        roots = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[:, None]
+        values, vectors = np.linalg.eigh(hessian / roots / roots.T)
+        kept, vectors = values > _UNRESOLVED * max(values[-1], 1.0), vectors / roots
 
+        def solve(right: Vector) -> Vector:
+            return vectors[:, kept] @ (right @ vectors[:, kept] / values[kept])
 
-def _balance(
-    point: LinearEvaluation, free: Array, slope: Vector
-) -> tuple[Vector, Vector, float] | None:
-    """The moved dual point, the slope there, and a bound on the loss's share of the gap."""
-    model = point.objective
-    if free.size > 1 or not model._loss.is_likelihood:
+        if not kept.all():  # columns may repeat each other, but not just nearly, as far-off ones do
+            flat = vectors[:, ~kept] @ np.cos(np.arange(np.count_nonzero(~kept)))
+            if not follow(flat - solve(follow(flat)[1]))[2] <= _FLAT * chosen.size:
+                return None
+        step, shift, left = np.zeros(chosen.size), np.zeros_like(self.slopes), residual
+        noise = None
+        for _ in range(_REFINEMENTS):
+            correction = -solve(left)
+            more, product, _ = follow(correction)
+            step, shift, left = step + correction, shift + more, left + product
+            if noise is None:
+                noise = self._rounding(block, np.abs(self.slopes) + np.abs(shift))[position]
+            if (np.abs(left) <= noise + _EPSILON * np.abs(residual)).all():
+                return step, shift
         return None
-    column = model._column(int(free[0]))
-    pull, curvature = slope[free[0]], point.total(weighted_dot(column, point.curvatures, column))
-    if not curvature > 0 or point.total(np.abs(column).max(initial=0) * abs(pull) >= curvature):
-        return None  # the dual point would leave the conjugate's domain
-    shift = point.curvatures * column * (-pull / curvature)
-    slope = slope + model._design.transposed_times(shift)
-    slope[free] = 0.0
-    return point.slopes + shift, slope, pull * (pull / curvature)
+
+    def _rounding(self, block: StoredDesign, sizes: Array) -> Vector:
+        """The rounding error in each column's sum over slopes of these sizes."""
+        sizes = sizes if sizes.ndim == 1 else np.einsum("ic->i", sizes)
+        own = np.append(block.gram_diagonal(sizes), [sizes.sum(), sizes.size])
+        sums = np.sqrt(self.objective._design.total(own))
+        return _EPSILON * (16 + sums[-1]) * sums[-2] * sums[:-2]

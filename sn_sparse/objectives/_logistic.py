@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels.elementary import exp_of_negative, log1p_of_fraction
 from .._kernels.jit import Vector, simd_kernel
+from ._entropy import relative_entropy
 from ._linear import FittedModel
 from ._loss import Loss
 
@@ -26,7 +27,6 @@ def _fill(z: Vector, signs: Vector, weights: Vector, slopes: Vector, curvatures:
 
 class LogisticLoss(Loss):
     typical_curvature = 0.25
-    is_likelihood = True
 
     def __init__(self, labels: Vector, weights: Vector) -> None:
         super().__init__(as_signs(labels), weights)
@@ -36,11 +36,11 @@ class LogisticLoss(Loss):
     ) -> float:
         return _fill(z, targets, weights, slopes, curvatures)
 
-    def conjugate(self, duals: Vector) -> float:
-        used = self.weights > 0
-        weights = self.weights[used]
-        p = np.clip(np.abs(duals[used]) / weights, 1e-300, 1 - 2**-53)
-        return float((weights * (p * np.log(p) + (1 - p) * np.log1p(-p))).sum())
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        wrong, gained = np.abs(slopes), self.targets * shift
+        right = self.weights - wrong
+        np.divide(curvatures * self.weights, wrong, out=right, where=wrong > right)  # it cancelled
+        return relative_entropy(right, gained, z) + relative_entropy(wrong, -gained, z)
 
     def why_no_minimizer(self, z: Vector) -> str | None:
         if not ((self.targets * z > 0) | (self.weights == 0)).all():

@@ -15,9 +15,6 @@ class Loss(ABC):
     typical_curvature = 1.0
     #: A line search may stop once the slope has shrunk by this factor.
     line_tolerance = 0.1
-    #: The dual is a Kullback-Leibler divergence, which chi-squared bounds, and slopes may move by
-    #: up to the curvature without leaving its domain.
-    is_likelihood = False
 
     def __init__(self, targets: Vector, weights: Vector) -> None:
         self.targets, self.weights = targets, weights
@@ -28,9 +25,13 @@ class Loss(ABC):
     ) -> float:
         """For some of the rows, write both weighted derivatives and return the weighted sum."""
 
-    def conjugate(self, duals: Vector) -> float | None:
-        """The convex conjugate of the whole sum, at the slopes times a factor in [0, 1]."""
-        return None
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        """An upper bound on `loss(z) + loss*(u) - <u, z>` at `u = slopes + shift`, given the
+        derivatives at z. It is infinite outside the domain of the conjugate loss*.
+
+        A loss that leaves this out has no duality gap.
+        """
+        raise NotImplementedError
 
     def why_no_minimizer(self, z: Vector) -> str | None:
         """The reason, if these margins prove that the unpenalized sum has no minimizer."""

@@ -11,14 +11,14 @@ import numpy as np
 from .._core.checks import as_count, as_number, as_vector, as_weights, real_array
 from .._core.design import StoredDesign
 from .._core.design_input import as_design
-from .._core.objective import Evaluation, Line, Objective
-from .._core.penalty import Penalty
+from .._core.objective import Evaluation, Line
 from .._core.work import Work
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import combine, dot, weighted_dot
-from ._multinomial_gap import multinomial_gap
-from ._multinomial_hessian import MultinomialHessian, pass_cost, transposed_times
+from ._entropy import relative_entropy
+from ._linear_gap import MarginEvaluation, MarginModel
+from ._multinomial_hessian import MultinomialHessian, times, transposed_times
 
 # What the loss costs for each margin, in multiply-adds of a pass.
 _SOFTMAX_COST = 4.0
@@ -26,7 +26,7 @@ _SOFTMAX_COST = 4.0
 _LASTING = 0.25
 
 
-class Multinomial(Objective):
+class Multinomial(MarginModel):
     """`C * sum_i s_i (log sum_k exp(z_ik) - z_i[y_i]) + l2/2 * |W|^2`, with `z = X W + offset`.
 
     W has a row for each column of X and a column for each class. The unknowns are `W.ravel()`.
@@ -50,6 +50,8 @@ class Multinomial(Objective):
         The s_i above, and a matrix with a row for each sample and a column for each class.
     """
 
+    _design: StoredDesign
+
     def __init__(
         self,
         X: Any,
@@ -69,7 +71,7 @@ class Multinomial(Objective):
         height, width = design.shape
         if height == 0 or width == 0:
             raise ValueError(f"X has no {'columns' if height else 'rows'}")
-        self._design = design
+        self._design, self._has_intercept = design, constant is not None
         self._labels, count = _class_indices(as_vector(y, "y", height), n_classes)
         self._grid, self.dim = (width, count), width * count
         self._weights = np.full(height, as_number(C, "C", above=0))
@@ -83,21 +85,16 @@ class Multinomial(Objective):
         self._offset = None if offset is None else _as_offset(offset, (height, count))
 
     def _evaluate(self, x: Vector, work: Work) -> MultinomialEvaluation:
-        margins = self._times(x)
+        margins = times(self._design, x.reshape(self._grid))
         if self._offset is not None:
             margins += self._offset
         return MultinomialEvaluation(self, x, work, margins)
 
-    def _times(self, v: Vector) -> Array:
-        design, block = self._design, v.reshape(self._grid)
-        out = np.zeros((design.shape[0], self._grid[1]))
-
-        def task(part: slice, starts: Array) -> None:
-            classes.times(starts, design.columns, design.values, block, out[part])
-
-        if v.any():
-            design.over_rows(task, pass_cost(design, self._grid[1]))
-        return out
+    @cached_property
+    def _column_units(self) -> Vector:
+        count, weight = self._grid[1], self._weights.sum()
+        units: Any = self._design.column_units(self._column_ridge / (weight / count or 1))
+        return np.repeat(units, count)
 
     def _total(self, *own: float) -> list[float]:
         return self._design.total(np.array(own, dtype=np.float64)).tolist()
@@ -122,8 +119,9 @@ def _as_offset(offset: Any, shape: tuple[int, int]) -> Array:
     return as_vector(array.reshape(-1), "offset").reshape(shape)
 
 
-class MultinomialEvaluation(Evaluation):
+class MultinomialEvaluation(MarginEvaluation):
     objective: Multinomial
+    far_gap = 1e-2
 
     def __init__(self, objective: Multinomial, x: Vector, work: Work, margins: Array) -> None:
         super().__init__(objective, x, work)
@@ -171,13 +169,30 @@ class MultinomialEvaluation(Evaluation):
         return _MarginLine(self, direction, end)
 
     def metric(self) -> Vector:
-        model, count = self.objective, self.objective._grid[1]
-        (weight,) = model._total(model._weights.sum())
-        units: Any = model._design.column_units(model._column_ridge / (weight / count or 1))
-        return np.repeat(units, count)
+        return self.objective._column_units
 
-    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
-        return multinomial_gap(self, psi, subgradient)
+    def _transposed_times(self, design: StoredDesign, u: Array) -> Vector:
+        return transposed_times(design, u).reshape(-1)
+
+    def _slope_change(self, block: StoredDesign, step: Vector) -> tuple[Array, float]:
+        change = times(block, step.reshape(block.shape[1], -1))
+        change -= np.einsum("ic,ic->i", self.p, change)[:, None]
+        shift = self._masses * change
+        return shift, dot(shift.reshape(-1), change.reshape(-1))
+
+    def _loss_hessian(self, block: StoredDesign) -> Array:
+        no_ridge = np.zeros(block.shape[1])
+        return MultinomialHessian(block, self.objective._weights, self.p, no_ridge)._matrix
+
+    def _loss_gap(self, shift: Array) -> float:
+        return relative_entropy(self._masses, shift, self.margins)
+
+    @property
+    def _masses(self) -> Array:
+        return self.objective._weights[:, None] * self.p
+
+    def _total_curvature(self) -> float:
+        return self.objective._weights.sum() / self.objective._grid[1]
 
     def why_no_minimizer(self) -> str | None:
         model = self.objective
@@ -201,7 +216,7 @@ class _MarginLine(Line):
         self, origin: MultinomialEvaluation, direction: Vector, end: Vector | None
     ) -> None:
         super().__init__(origin, direction, end)
-        self._change = origin.objective._times(direction)
+        self._change = times(origin.objective._design, direction.reshape(origin.objective._grid))
         self._ridge_slope = weighted_dot(origin.x, origin.objective._ridge, direction)
         self._ridge_curvature = weighted_dot(direction, origin.objective._ridge, direction)
 

@@ -29,6 +29,17 @@ def pass_cost(design: StoredDesign, count: int) -> float:
     return design.entries * run_cost(count) + 2.0 * design.shape[0] * count
 
 
+def times(design: StoredDesign, v: Array) -> Array:
+    out = np.zeros((design.shape[0], v.shape[1]))
+
+    def task(part: slice, starts: Array) -> None:
+        classes.times(starts, design.columns, design.values, v, out[part])
+
+    if v.any():
+        design.over_rows(task, pass_cost(design, v.shape[1]))
+    return out
+
+
 def transposed_times(design: StoredDesign, u: Array, *, squared: bool = False) -> Array:
     shape, work = (design.shape[1], u.shape[1]), pass_cost(design, u.shape[1])
     return design.sum_over_rows(classes.add_transposed_times, shape, (u,), squared, work=work)

@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from .._kernels.jit import Vector, kernel
+from ._entropy import relative_entropy
 from ._linear import FittedModel
 from ._loss import Loss
 
@@ -36,20 +35,13 @@ class PoissonLoss(Loss):
     def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
         return _fill(*arrays)
 
-    def conjugate(self, duals: Vector) -> float:
-        used = self.weights > 0
-        weights, counts = self.weights[used], self.targets[used]
-        means = counts + duals[used] / weights
-        return float((weights * (_entropy(means) - _entropy(counts))).sum())
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        return relative_entropy(curvatures, shift, z)
 
     def why_no_minimizer(self, z: Vector) -> str | None:
         if not (((self.targets == 0) & (z < 0)) | (self.weights == 0)).all():
             return None
         return "every count is zero, so with no penalty the weights grow without limit"
-
-
-def _entropy(means: Vector) -> Vector:
-    return means * (np.log(means, out=np.zeros_like(means), where=means > 0) - 1)
 
 
 class Poisson(FittedModel):

@@ -10,7 +10,7 @@ from .._kernels.jit import Vector, simd_kernel
 from .._kernels.vectors import dot
 from ._linear import FittedModel
 from ._loss import Loss
-from ._quadratic_conjugate import squares_over
+from ._quadratic_conjugate import quadratic_gap
 
 
 @simd_kernel
@@ -38,9 +38,11 @@ class InsensitiveLoss(Loss):
     def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
         return _fill(self._epsilon, *arrays)
 
-    def conjugate(self, duals: Vector) -> float:
-        edges = self.targets + self._epsilon * np.sign(duals)
-        return dot(duals, edges) + squares_over(duals, self.weights) / 4
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        sides = np.sign(slopes + shift)
+        crossing = self._epsilon * dot(sides - np.sign(slopes), slopes)
+        errors = z - self.targets - self._epsilon * sides
+        return crossing + quadratic_gap(errors, 2 * self.weights, slopes, shift)
 
 
 class SquaredEpsilonInsensitive(FittedModel):

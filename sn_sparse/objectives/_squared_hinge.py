@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._kernels.jit import Vector, simd_kernel
-from .._kernels.vectors import dot
 from ._linear import FittedModel
 from ._logistic import as_signs
 from ._loss import Loss
-from ._quadratic_conjugate import squares_over
+from ._quadratic_conjugate import quadratic_gap
 
 
 @simd_kernel
@@ -31,8 +32,10 @@ class SquaredHingeLoss(Loss):
     def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
         return _fill(*arrays)
 
-    def conjugate(self, duals: Vector) -> float:
-        return dot(duals, self.targets) + squares_over(duals, self.weights) / 4
+    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
+        if (self.targets * (slopes + shift) > 0).any():
+            return np.inf
+        return quadratic_gap(z - self.targets, 2 * self.weights, slopes, shift)
 
 
 class SquaredHinge(FittedModel):

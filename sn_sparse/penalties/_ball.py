@@ -1,7 +1,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.jit import Vector
+from .._core.penalty import reach
+from .._kernels.jit import Array, Vector
 from .._kernels.prox import BALL, make_recipe
 from ._compiled import CompiledPenalty, positive_number, rounding
 
@@ -26,6 +27,9 @@ class Ball(CompiledPenalty):
             return np.zeros_like(normal)
         scaled = normal / scaling
         return max(-np.sum(gradient * scaled) / np.sum(normal * scaled), 0.0) * normal
+
+    def loose(self, x: Vector) -> Array:
+        return np.full(x.size, self._radius > reach(x))
 
     def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float]:
         return 1.0, max(self._radius * _norm(gradient) + float(np.sum(gradient * x)), 0.0)

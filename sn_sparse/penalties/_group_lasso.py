@@ -43,6 +43,11 @@ class GroupLasso(CompiledPenalty):
         group_subgradient(self._weights, self._starts, self._members, x, gradient, scaling, out)
         return out
 
+    def loose(self, x: Vector) -> Array:
+        mask = np.ones(x.size, dtype=bool)
+        mask[self._members] = np.repeat(self._weights == 0, np.diff(self._starts))
+        return mask
+
     def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float] | None:
         pulls = self._norms(gradient)
         over = pulls > self._weights

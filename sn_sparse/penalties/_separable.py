@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.jit import Vector
+from .._core.penalty import reach
+from .._kernels.jit import Array, Vector
 from .._kernels.prox import NO_GROUPS, SEPARABLE
 from .._kernels.separable import Terms, separable_gap, separable_subgradient, separable_value
 from ._compiled import CompiledPenalty, numbers, weights
@@ -51,7 +52,24 @@ class Separable(CompiledPenalty):
         separable_subgradient(self.terms, x, self._like(x, gradient, "gradient"), out)
         return out
 
+    def loose(self, x: Vector) -> Array:
+        l1, l2, lower, upper = self._within_reach(x)
+        mask = (l1 == 0) & _spread(l2 == 0, l1) & _spread(np.isinf(lower) | np.isinf(upper), l1)
+        return _spread(mask, x)
+
     def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float] | None:
         x = self._vector(x)
-        shrink, gap = separable_gap(self.terms, x, self._like(x, gradient, "gradient"))
+        shrink, gap = separable_gap(self._within_reach(x), x, self._like(x, gradient, "gradient"))
         return (shrink, gap) if shrink > 0 else None
+
+    def _within_reach(self, x: Vector) -> Terms:
+        l1, l2, lower, upper = self.terms
+        if np.isinf(lower).all() and np.isinf(upper).all():
+            return self.terms
+        far = reach(x)
+        return l1, l2, np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
+
+
+def _spread(mask: Array, like: Vector) -> Array:
+    """NumPy is many times slower on masks that it has to broadcast."""
+    return np.full(like.size, mask[0]) if mask.size < like.size else mask

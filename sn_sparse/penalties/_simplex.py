@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.jit import Vector
+from .._kernels.jit import Array, Vector
 from .._kernels.prox import SIMPLEX, make_recipe
 from ._compiled import CompiledPenalty, positive_number, rounding
 
@@ -32,6 +32,9 @@ class Simplex(CompiledPenalty):
             if np.array_equal(kept, counted):
                 return np.where(support, level, np.minimum(level, -gradient))
             counted = kept
+
+    def loose(self, x: Vector) -> Array:
+        return np.zeros(x.size, dtype=bool)
 
     def fenchel_gap(self, x: Vector, gradient: Vector) -> tuple[float, float]:
         return 1.0, float(np.sum((gradient - gradient.min()) * x))

@@ -72,10 +72,13 @@ def linear_models_match_one_process():
         (Logistic, {"C": 3, "intercept": True}, None),
         (Logistic, {"l2": 0}, sn.penalties.L1(1)),
         (Huber, {"delta": 0.3}, sn.penalties.Ball(0.5)),
+        (LeastSquares, {"intercept": True}, sn.penalties.L1(np.r_[0, 0, np.ones(dim - 2), 0])),
     ):
         sharded = linear_model(kind, X[mine], labels[mine], sample_weight=weights[mine], **settings)
         whole = kind(X, labels, sample_weight=weights, **settings)
-        assert_matches(sn.minimize(sharded, psi=psi), sn.minimize(whole, psi=psi))
+        result = sn.minimize(sharded, psi=psi)
+        assert_matches(result, sn.minimize(whole, psi=psi))
+        assert result.gap <= 1e-7 * result.fun and len(set(world.allgather(result.gap))) == 1
 
 
 @check
