@@ -125,7 +125,7 @@ class LogisticRegressionCV(LogisticModel):
         if self.refit:
             fits.append(Problem(samples, settings).fit(C, ratio, table))
             table = fits[-1].table
-        self._adopt(table, classes, settings, samples.X.dtype)
+        self._adopt(table, classes, settings, samples.dtype_for(table))
         self.Cs_, self.l1_ratios_ = grid, ratios if self._has_ratios() else np.array([None])
         self._publish(C, ratio, scores, tables if self.fit_intercept else tables[..., :-1], n_iter)
         warn_of_failures(fits)

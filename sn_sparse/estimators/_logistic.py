@@ -108,7 +108,7 @@ class LogisticRegression(LogisticModel):
         samples, settings, classes = self._read(X, y, sample_weight, offset)
         start = self._previous((settings.rows, samples.X.shape[1]))
         fit = Problem(samples, settings).fit(C, l1_ratio, start)
-        self._adopt(fit.table, classes, settings, samples.X.dtype)
+        self._adopt(fit.table, classes, settings, samples.dtype_for(fit.table))
         self.n_iter_ = np.array(fit.n_iter, dtype=np.int32)
         warn_of_failures([fit])
         return self
@@ -152,6 +152,7 @@ def logistic_regression_path(
     samples, settings, classes = estimator._read(X, y, sample_weight, offset)
     fits = Problem(samples, settings).path(grid, l1_ratio)
     warn_of_failures(fits)
-    tables = np.array([fit.table for fit in fits], dtype=samples.X.dtype)
+    tables = np.array([fit.table for fit in fits])
+    tables = tables.astype(samples.dtype_for(tables), copy=False)
     n_iter = np.array([max(fit.n_iter) for fit in fits])
     return RegularizationPath(grid, tables[..., :-1], tables[..., -1], n_iter, classes)

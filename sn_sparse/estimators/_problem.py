@@ -6,7 +6,7 @@ import math
 import time
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,6 +24,15 @@ from ._settings import Settings
 
 # The shares of nonzeros above which dense storage is faster, and below which sparse storage is.
 _DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15
+# A column is centered if its squared mean exceeds this share of its mean square. Below the first
+# it is nearly centered as it is, or its mean is that of a few outliers and would swamp the rest.
+# Sparse columns must be so far off that they have no zeros to lose.
+_OFF_SHARE, _FAR_SHARE = 0.011, 0.998
+# A mean this close to an entry differs from it by rounding. A constant column must become zero.
+_SAME_MEAN = 1e-11
+# float32 weights serve while a typical row's terms add up to no more than this, which leaves
+# its decision function five decimals.
+_FLOAT32_TERMS = 100.0
 # Up to this many entries times classes, a further Newton step costs next to nothing.
 _SMALL = 30_000
 # The reduction of the gradient that this step is solved for.
@@ -57,6 +66,14 @@ class Samples:
         offset = None if self.offset is None else self.offset[rows]
         return Samples(self.X[rows], self.labels[rows], self.weights[rows], offset)
 
+    def dtype_for(self, tables: Array) -> Any:
+        """The data's own, unless that would spoil the predictions, as on a column of dates."""
+        if self.X.dtype == np.float32:
+            sizes = np.abs(tables).reshape(-1, tables.shape[-1]).max(axis=0)
+            if np.median(abs(_some_rows(self.X)) @ sizes[:-1]) <= _FLOAT32_TERMS:
+                return np.float32
+        return np.float64
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -87,10 +104,11 @@ class Problem:
             offset = None if offset is None else 2 * offset
             samples = replace(samples, weights=samples.weights / 2)
         self._constant = constant
-        if self._free_intercept and not sp.issparse(X):
-            X, center = _centered(X, samples.weights, constant)
-            self._center, constant = center / (2 if settings.scheme == "pair" else 1), None
         with thread_limit(settings.threads):
+            # A free intercept absorbs any shift of the columns exactly.
+            if self._free_intercept and (centers := _centers(X, samples.weights)).any():
+                X, constant = _less_centers(X, centers, constant), None
+                self._center = centers / (2 if settings.scheme == "pair" else 1)
             self._design = as_design(X, "X", constant_column=constant)
         self._small = X.size * settings.rows <= _SMALL
         self._labels, self._weights, self._offset = samples.labels, samples.weights, offset
@@ -196,23 +214,36 @@ class Problem:
         return np.einsum("kj,j->k", table[:, :-1], self._center)
 
 
+def _some_rows(X: Any) -> Any:
+    return X[:: max(1, X.shape[0] // 256)]
+
+
 def _in_best_storage(X: Any) -> Any:
     height, width = X.shape
     if sp.issparse(X):
         return X.toarray() if X.nnz >= _DENSE_ABOVE * height * width else X
-    probe = X[:: max(1, height // 256)]
+    probe = _some_rows(X)
     mostly_zero = X.size > _SMALL and np.count_nonzero(probe) <= _SPARSE_BELOW * probe.size
     return sp.csr_matrix(X) if mostly_zero else X
 
 
-def _centered(X: Array, weights: Vector, constant: Any) -> tuple[Array, Vector]:
-    """X less its means, with the constant column. A free intercept absorbs the means exactly."""
-    shares = (weights / weights.sum()).astype(X.dtype)
-    out = np.empty((X.shape[0], X.shape[1] + 1), X.dtype)
-    # Going by way of the first row leaves a constant column exactly zero.
-    np.subtract(X, X[0], out=out[:, :-1])
-    out[:, -1] = 0.0
-    rest = np.einsum("i,ij->j", shares, out)
-    out -= rest
+def _centers(X: Any, weights: Vector) -> Vector:
+    """The weighted means of the columns that gain from losing them, and zeros for the others."""
+    design, shares = as_design(X, "X"), weights / weights.sum()
+    means, squares = design.transposed_times(shares), design.gram_diagonal(shares)
+    first = X[[0]].toarray()[0] if sp.issparse(X) else X[0]
+    least_share = _FAR_SHARE if sp.issparse(X) else _OFF_SHARE
+    with np.errstate(over="ignore"):
+        means[~(means**2 > least_share * cast(Vector, squares))] = 0.0
+    return np.where(np.isclose(first, means, rtol=_SAME_MEAN, atol=0), first, means)
+
+
+def _less_centers(X: Any, centers: Vector, constant: Any) -> Any:
+    """With the constant column, and in float64: float32 would round the differences."""
+    if sp.issparse(X):
+        ones = sp.csr_matrix(np.ones((X.shape[0], 1)))
+        return sp.hstack([X - ones @ sp.csr_matrix(centers), constant * ones], format="csr")
+    out = np.empty((X.shape[0], X.shape[1] + 1))
+    np.subtract(X, centers, out=out[:, :-1])
     out[:, -1] = constant
-    return out, X[0].astype(np.float64) + rest[:-1]
+    return out

@@ -106,3 +106,30 @@ def test_sparse_indices_are_not_trusted():
     for call in (model.predict, lambda X: model.fit(X, y)):
         with pytest.raises(ValueError, match="out of range"):
             call(tidy)
+
+
+@both
+@forms
+@pytest.mark.parametrize("column", ["outlier", "dates", "dates with a gap"])
+def test_float32_data_is_fitted_as_it_is(n_classes, form, column):
+    X, y = make_data(n_classes)
+    X[:, 0] += 0 if column == "outlier" else 2.4e6
+    X[0, 0] = {"outlier": 1e9, "dates": X[0, 0], "dates with a gap": 0}[column]
+    single = X.astype(np.float32)
+    shifted = single.astype(np.float64) - np.median(single, axis=0)
+    expected = LogisticRegression(tol=1e-7).fit(shifted, y).predict_proba(shifted)
+    model = LogisticRegression(tol=1e-7).fit(form(single), y)
+    np.testing.assert_allclose(model.predict_proba(form(single)), expected, atol=1e-5)
+    assert model.coef_.dtype == np.float32 or column != "outlier"
+
+
+@both
+@pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
+@pytest.mark.parametrize("span", [1.0, 1e6])
+def test_timestamps_in_sparse_data(n_classes, l1_ratio, span):
+    X, y = make_data(n_classes)
+    near = np.c_[np.round(span * X[:, 0], 2), np.eye(10)[np.arange(y.size) % 10]]
+    far = sp.csr_matrix(near + 1.7e9 * np.eye(11)[0])
+    expected = LogisticRegression(l1_ratio=l1_ratio, tol=1e-6).fit(near, y).predict_proba(near)
+    model = LogisticRegression(l1_ratio=l1_ratio).fit(far, y)
+    np.testing.assert_allclose(model.predict_proba(far), expected, atol=1e-3)
