@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
+from .._core.penalty import Penalty
 from .._kernels.jit import Vector, kernel
+from ._empty_levels import unbounded_columns
 from ._entropy import relative_entropy
 from ._linear import FittedModel
 from ._loss import Loss
@@ -63,3 +65,13 @@ class Poisson(FittedModel):
         offset: Any = None,
     ) -> None:
         self._set_up(PoissonLoss, X, y, C, l2, intercept, sample_weight, offset)
+
+    def _caveats(self, psi: Penalty | None) -> list[str]:
+        used, counts = 1.0 * (self._loss.weights > 0), self._loss.targets
+        rows = used * (counts > 0), used * (counts == 0)
+        columns = unbounded_columns(self._design, self._ridge == 0, psi, *rows)
+        warning = (
+            f"The weights of columns {columns[:10].tolist()} have no finite optimum, as they "
+            "single out rows whose counts are all zero. Merge that level, or add a penalty."
+        )
+        return super()._caveats(psi) + [warning] * bool(columns.size)
