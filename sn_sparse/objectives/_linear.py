@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -91,10 +90,9 @@ class LinearEvaluation(MarginEvaluation):
         work: Work,
         margins: Vector,
         losses: tuple[float, Vector, Vector] | None = None,
-        drift: float = 0.0,
     ) -> None:
         super().__init__(objective, x, work)
-        self.margins, self.drift = margins, drift
+        self.margins = margins
         #: The margins and slopes at the previous iterate.
         self.past: tuple[Vector, Vector] | None = None
         self.own_loss, self.slopes, self.curvatures = losses or objective._loss.evaluate(margins)
@@ -215,11 +213,11 @@ class _MarginLine(Line):
 
     def _evaluate(self, t: float) -> Evaluation:
         origin, x = self.origin, self.point(t)
-        # Updated margins carry the rounding of every earlier x. Start afresh before it shows.
-        drift = origin.drift + math.sqrt(dot(origin.x, origin.x))
-        if drift > 30 * math.sqrt(dot(x, x)):
+        margins, losses = self._losses(t)
+        if (drift := origin._drift_to(x, margins)) is None:
             there = origin.objective._evaluate(x, origin.work)
         else:
-            there = LinearEvaluation(origin.objective, x, origin.work, *self._losses(t), drift)
+            there = LinearEvaluation(origin.objective, x, origin.work, margins, losses)
+            there.drift = drift
         there.past = origin.margins, origin.slopes
         return there

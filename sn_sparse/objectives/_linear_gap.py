@@ -19,7 +19,7 @@ from .._core.design import Design, StoredDesign
 from .._core.objective import Evaluation, Objective
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
-from .._kernels.vectors import weighted_dot
+from .._kernels.vectors import dot, weighted_dot
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Balancing forms a Hessian. Up to this size that costs about as much as an iteration.
@@ -34,6 +34,8 @@ _NARROW = 1e-7
 _UNRESOLVED, _FLAT = 1e-14, 1e-27
 # Each round of iterative refinement gains two digits or more.
 _REFINEMENTS = 6
+# Updated margins may carry this many times the rounding of fresh ones.
+_MOST_DRIFT = 30
 
 
 class MarginModel(Objective):
@@ -77,7 +79,9 @@ class MarginModel(Objective):
 
 class MarginEvaluation(Evaluation):
     objective: MarginModel
+    margins: Array
     slopes: Array
+    drift: Any = 0.0
     #: Once the ridge's part of the gap is beyond this share of f, the rest is not worth a pass.
     far_gap = 1.0
 
@@ -99,6 +103,14 @@ class MarginEvaluation(Evaluation):
     @abstractmethod
     def _total_curvature(self) -> float:
         """Of this process's rows, generously."""
+
+    def _drift_to(self, x: Vector, margins: Array) -> Vector | None:
+        """Updated margins carry the rounding of every earlier x and of its margins. This gives
+        the sums of their norms at the next point, or None if it is time to start afresh.
+        """
+        norms = np.sqrt([dot(v.ravel(), v.ravel()) for v in (self.x, self.margins, x, margins)])
+        drift = self.drift + norms[:2]
+        return None if (drift > _MOST_DRIFT * norms[2:]).any() else drift
 
     def total(self, own: float) -> float:
         return float(self.objective._design.total(np.array([own]))[0])

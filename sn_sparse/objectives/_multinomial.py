@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -125,7 +124,7 @@ class MultinomialEvaluation(MarginEvaluation):
 
     def __init__(self, objective: Multinomial, x: Vector, work: Work, margins: Array) -> None:
         super().__init__(objective, x, work)
-        self.margins, self.drift = margins, 0.0
+        self.margins = margins
         # On wide data a solve takes many products, beside which a new point is cheap.
         self.loosest_solve = 0.7 if len(margins) < objective._grid[0] else 0.3
         #: The lagging probabilities at the previous iterate, and the share of them that lasts.
@@ -232,13 +231,11 @@ class _MarginLine(Line):
 
     def _evaluate(self, t: float) -> Evaluation:
         origin, x = self.origin, self.point(t)
-        # Updated margins carry the rounding of every earlier x. Start afresh before it shows.
-        drift = origin.drift + math.sqrt(dot(origin.x, origin.x))
-        if drift > 30 * math.sqrt(dot(x, x)):
+        margins = origin.margins.copy()
+        combine(t, self._change.reshape(-1), 1.0, margins.reshape(-1))
+        if (drift := origin._drift_to(x, margins)) is None:
             there = origin.objective._evaluate(x, origin.work)
         else:
-            margins = origin.margins.copy()
-            combine(t, self._change.reshape(-1), 1.0, margins.reshape(-1))
             there = MultinomialEvaluation(origin.objective, x, origin.work, margins)
             there.drift = drift
         # The shorter the step had to be, the more the model missed.

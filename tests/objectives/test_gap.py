@@ -158,3 +158,12 @@ def test_a_wide_lasso_with_an_intercept_and_far_bounds_is_proved():
     dual *= min(1, 8 / np.abs(X.T @ dual).max())
     assert np.count_nonzero(result.x) > 64 and result.success
     assert result.fun - (dual @ y - dual @ dual / 2) - 1e-9 <= result.gap <= 1e-7 * result.fun
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_margins_that_shrink_while_x_does_not_keep_their_digits(seed):
+    rng = np.random.default_rng(seed)
+    X, y = np.c_[1e12 * (1 + rng.random((20, 3))), rng.normal(size=(20, 2))], rng.normal(size=20)
+    f = objectives.LeastSquares(X, y)
+    result = sn.minimize(f, psi=penalties.Simplex())
+    assert result.fun == pytest.approx(f.value(result.x), rel=1e-12)
