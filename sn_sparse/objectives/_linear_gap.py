@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -29,9 +30,9 @@ _MOST_COLUMNS, _MOST_UNKNOWNS = 64, 256
 _SETTLED, _ROUNDINGS = 1e-15, 16
 # Nor is a Hessian spent on a gap within this share of f, until x has settled far beyond need.
 _NARROW = 1e-7
-# Of a Hessian with a unit diagonal: eigenvalues below the first are lost in its rounding, and a
-# curvature below the second, taken from the columns themselves, is lost in theirs.
-_UNRESOLVED, _FLAT = 1e-14, 1e-27
+# Curvatures, where each column's own is 1. A Hessian resolves those above the first, and products
+# with the columns those above the second. Below the third, columns repeat each other to rounding.
+_STRONG, _WEAK, _FLAT = 1e-10, 1e-20, 1e-27
 # Each round of iterative refinement gains two digits or more.
 _REFINEMENTS = 6
 # Updated margins may carry this many times the rounding of fresh ones.
@@ -174,11 +175,11 @@ class MarginEvaluation(Evaluation):
         model, x = self.objective, self.x
         (inverse, bare), shift = model._ridge_inverse, np.zeros_like(self.slopes)
         change: Any = 0.0
-        step = np.zeros(0)
+        step, doubt = np.zeros(0), 0.0
         if chosen.size:
             if (balance := self._balance(chosen, subgradient[chosen])) is None:
                 return math.nan
-            step, shift = balance
+            step, shift, doubt = balance
             if chosen.size < x.size:
                 change = self._transposed_times(model._design, shift)
         scale, gap = 1.0, 0.0
@@ -197,10 +198,12 @@ class MarginEvaluation(Evaluation):
                 rest = scale * rest + (1 - scale) * model._ridge * x
             gap += weighted_dot(rest, inverse, rest) / 2
         gap += self.total(self._loss_gap(scale * shift - (1 - scale) * self.slopes))
-        return max(gap, 0.0) if gap < math.inf else math.nan
+        return (math.sqrt(max(gap, 0.0)) + doubt) ** 2 if gap < math.inf else math.nan
 
-    def _balance(self, chosen: Array, residual: Vector) -> tuple[Vector, Array] | None:
-        """Newton's step in these unknowns and the slopes' change, if they leave only rounding."""
+    def _balance(self, chosen: Array, residual: Vector) -> tuple[Vector, Array, float] | None:
+        """Newton's step in these unknowns and the slopes' change, if they leave only rounding;
+        and that rounding's size in the norm of the inverse Hessian.
+        """
         model, total = self.objective, self.objective._design.total
         count = model._classes
         columns, position = np.unique(chosen // count, return_inverse=True)
@@ -217,27 +220,18 @@ class MarginEvaluation(Evaluation):
         hessian = total(self._loss_hessian(block)[np.ix_(places, places)]) + np.diag(ridge)
         if not np.isfinite(hessian).all():
             return None
-        roots = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[:, None]
-        values, vectors = np.linalg.eigh(hessian / roots / roots.T)
-        kept, vectors = values > _UNRESOLVED * max(values[-1], 1.0), vectors / roots
-
-        def solve(right: Vector) -> Vector:
-            return vectors[:, kept] @ (right @ vectors[:, kept] / values[kept])
-
-        if not kept.all():  # columns may repeat each other, but not just nearly, as far-off ones do
-            flat = vectors[:, ~kept] @ np.cos(np.arange(np.count_nonzero(~kept)))
-            if not follow(flat - solve(follow(flat)[1]))[2] <= _FLAT * chosen.size:
-                return None
+        if (root := _inverse_root(hessian, lambda step: follow(step)[1:])) is None:
+            return None
         step, shift, left = np.zeros(chosen.size), np.zeros_like(self.slopes), residual
         noise = None
         for _ in range(_REFINEMENTS):
-            correction = -solve(left)
+            correction = -root @ (left @ root)
             more, product, _ = follow(correction)
             step, shift, left = step + correction, shift + more, left + product
             if noise is None:
                 noise = self._rounding(block, np.abs(self.slopes) + np.abs(shift))[position]
             if (np.abs(left) <= noise + _EPSILON * np.abs(residual)).all():
-                return step, shift
+                return step, shift, float(np.linalg.norm(noise[:, None] * root))
         return None
 
     def _rounding(self, block: StoredDesign, sizes: Array) -> Vector:
@@ -246,3 +240,26 @@ class MarginEvaluation(Evaluation):
         own = np.append(block.gram_diagonal(sizes), [sizes.sum(), sizes.size])
         sums = np.sqrt(self.objective._design.total(own))
         return _EPSILON * (16 + sums[-1]) * sums[-2] * sums[:-2]
+
+
+def _inverse_root(hessian: Array, bend: Callable[[Vector], tuple[Vector, float]]) -> Array | None:
+    """R with `R R^T` the inverse of H on its range, or None if rounding hides that range.
+
+    `bend(v)` gives `H v` and the loss's `v^T H v` from the columns, which keep the digits of weak
+    directions: a far-off column differs from the intercept's by less than the Hessian can show.
+    """
+    sizes = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[:, None]
+    values, vectors = np.linalg.eigh(hessian / sizes / sizes.T)
+    strong, vectors = values > _STRONG, vectors / sizes
+    root, weak = vectors[:, strong] / np.sqrt(values[strong]), vectors[:, ~strong]
+    if weak.size == 0:
+        return root
+    for _ in range(2):  # first to part them from the strong ones, then to measure them
+        products = np.column_stack([bend(vector)[0] for vector in weak.T])
+        weak, curvatures = weak - root @ (root.T @ products), weak.T @ products
+    values, vectors = np.linalg.eigh(curvatures)
+    resolved, weak = values > _WEAK, weak @ vectors
+    flat = weak[:, ~resolved] @ np.cos(np.arange(np.count_nonzero(~resolved)))  # a mix of all
+    if not bend(flat)[1] <= _FLAT * len(hessian):
+        return None
+    return np.hstack([root, weak[:, resolved] / np.sqrt(values[resolved])])

@@ -146,7 +146,7 @@ def test_far_off_columns_never_shrink_the_gap(offset, monkeypatch):
     f = objectives.LeastSquares(column[:, None], y, intercept=True)
     monkeypatch.setattr(_linear_gap, "_SETTLED", 1e6)
     gap = gap_at(f, None, np.array([0, y.mean()]))
-    assert gap >= error * (1 - 1e-6) if offset < 1e6 else gap is None or gap >= error * (1 - 1e-6)
+    assert (gap is None and offset > 1e9) or error * (1 - 1e-12) <= gap <= 1.1 * error
 
 
 def test_a_wide_lasso_with_an_intercept_and_far_bounds_is_proved():
