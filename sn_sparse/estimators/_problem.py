@@ -229,6 +229,8 @@ def _in_best_storage(X: Any) -> Any:
 
 def _centers(X: Any, weights: Vector) -> Vector:
     """The weighted means of the columns that gain from losing them, and zeros for the others."""
+    if sp.issparse(X):  # a far-off column shows in any rows
+        X, weights = _some_rows(X), _some_rows(weights)
     design, shares = as_design(X, "X"), weights / weights.sum()
     means, squares = design.transposed_times(shares), design.gram_diagonal(shares)
     first = X[[0]].toarray()[0] if sp.issparse(X) else X[0]
