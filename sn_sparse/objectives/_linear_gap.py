@@ -155,7 +155,9 @@ class MarginEvaluation(Evaluation):
         return self._gap_after(psi, subgradient, loose)
 
     def _column_count(self, unknowns: Array) -> int:
-        return 1 + int(np.count_nonzero(np.diff(unknowns // self.objective._classes)))
+        if (count := self.objective._classes) == 1:
+            return unknowns.size
+        return 1 + int(np.count_nonzero(np.diff(unknowns // count)))
 
     def _is_few(self, unknowns: Array) -> bool:
         most = min(_MOST_COLUMNS, _MOST_UNKNOWNS // self.objective._classes)
@@ -202,7 +204,7 @@ class MarginEvaluation(Evaluation):
 
     def _balance(self, chosen: Array, residual: Vector) -> tuple[Vector, Array, float] | None:
         """Newton's step in these unknowns and the slopes' change, if they leave only rounding;
-        and that rounding's size in the norm of the inverse Hessian.
+        and the square root of what that rounding may be worth.
         """
         model, total = self.objective, self.objective._design.total
         count = model._classes
@@ -231,7 +233,11 @@ class MarginEvaluation(Evaluation):
             if noise is None:
                 noise = self._rounding(block, np.abs(self.slopes) + np.abs(shift))[position]
             if (np.abs(left) <= noise + _EPSILON * np.abs(residual)).all():
-                return step, shift, float(np.linalg.norm(noise[:, None] * root))
+                doubt = float(np.linalg.norm(noise[:, None] * root))
+                if root.shape[1] < chosen.size:  # where the loss is flat, noise hides a penalty
+                    pulled = (ridge > 0) | (residual != self.gradient[chosen])
+                    doubt += math.sqrt(dot(noise * pulled, np.abs(self.x[chosen])))
+                return step, shift, doubt
         return None
 
     def _rounding(self, block: StoredDesign, sizes: Array) -> Vector:
@@ -255,7 +261,10 @@ def _inverse_root(hessian: Array, bend: Callable[[Vector], tuple[Vector, float]]
     if weak.size == 0:
         return root
     for _ in range(2):  # first to part them from the strong ones, then to measure them
-        products = np.column_stack([bend(vector)[0] for vector in weak.T])
+        bent = [bend(vector) for vector in weak.T]
+        if max(curvature for _, curvature in bent) <= _FLAT:
+            return root
+        products = np.column_stack([product for product, _ in bent])
         weak, curvatures = weak - root @ (root.T @ products), weak.T @ products
     values, vectors = np.linalg.eigh(curvatures)
     resolved, weak = values > _WEAK, weak @ vectors

@@ -175,11 +175,17 @@ class MultinomialEvaluation(MarginEvaluation):
 
     def _slope_change(self, block: StoredDesign, step: Vector) -> tuple[Array, float]:
         change = times(block, step.reshape(block.shape[1], -1))
-        change -= np.einsum("ic,ic->i", self.p, change)[:, None]
+        for _ in range(2):  # once would leave rounding that looks like curvature along the mean
+            change -= np.einsum("ic,ic->i", self.p, change)[:, None]
         shift = self._masses * change
         return shift, dot(shift.reshape(-1), change.reshape(-1))
 
     def _loss_hessian(self, block: StoredDesign) -> Array:
+        if block.shape[1] == 1:  # all pairs of classes are then one Gram matrix
+            weights = self.objective._weights * block.row_squares
+            coupling = StoredDesign.from_dense(self.p).gram(weights)
+            np.fill_diagonal(coupling, 0.0)
+            return np.diag(coupling.sum(axis=1)) - coupling
         no_ridge = np.zeros(block.shape[1])
         return MultinomialHessian(block, self.objective._weights, self.p, no_ridge)._matrix
 

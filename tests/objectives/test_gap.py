@@ -167,3 +167,25 @@ def test_margins_that_shrink_while_x_does_not_keep_their_digits(seed):
     f = objectives.LeastSquares(X, y)
     result = sn.minimize(f, psi=penalties.Simplex())
     assert result.fun == pytest.approx(f.value(result.x), rel=1e-12)
+
+
+def test_a_penalty_below_the_gradients_rounding_still_counts():
+    """Adding a number to all classes changes only the penalty."""
+    X, y = data("Multinomial", np.random.default_rng(0))
+    f = objectives.Multinomial(1e10 * X[:, :1], y.argmax(axis=1), C=1e4, l2=0)
+    psi, best = penalties.L1(), sn.minimize(f, rtol=1e-14).x
+    for lift in np.logspace(-9, -6, 10):
+        gap = gap_at(f, psi, best + lift)
+        assert gap is None or gap >= psi.value(best + lift) - psi.value(best)
+
+
+@every_loss
+@pytest.mark.parametrize("seed", range(3))
+def test_fits_on_a_far_off_column_are_proved(loss, seed):
+    X, y = data(loss, np.random.default_rng(seed))
+    y, kind = y.argmax(axis=1) if loss == "Multinomial" else y[:, 0], getattr(objectives, loss)
+    shift = 1e6 * np.eye(FEATURES + 1)[0]
+    best = sn.minimize(kind(X + shift - shift, y, l2=0), rtol=1e-12)
+    x = best.x.reshape(FEATURES + 1, -1).copy()
+    x[-1] -= shift @ x
+    assert gap_at(kind(X + shift, y, l2=0), None, x.ravel()) <= 1e-10 * best.fun

@@ -78,7 +78,8 @@ def test_a_poisson_intercept_finds_the_rate_at_any_scale(scale):
 
 
 def test_counts_that_are_all_zero_have_no_fit():
-    result = sn.minimize(Poisson(np.ones((4, 1)), np.zeros(4)))
+    with pytest.warns(UserWarning, match="no finite optimum"):
+        result = sn.minimize(Poisson(np.ones((4, 1)), np.zeros(4)))
     assert not result.success and "every count is zero" in result.message
 
 
