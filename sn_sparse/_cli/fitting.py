@@ -3,16 +3,16 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
+import scipy.linalg
 
 from .._core.design import StoredDesign
 from .._core.design_input import as_design
 from .._core.hessian import DENSE_LIMIT
-from .._core.metric import Metric, as_metric
 from .._core.objective import Objective
 from .._io.model import LOGISTIC_SOLVERS, REGRESSION_SOLVERS, weight_columns
 from .._io.model_file import format_label
@@ -20,17 +20,17 @@ from .._kernels.jit import Array, Vector
 from .._kernels.threads import in_parallel, thread_count, thread_limit
 from .._linalg.memory import factor_budget
 from .._newton.options import DEFAULT_MAX_ITER
+from .._newton.point import Point, Problem
 from .._newton.result import Outcome, Record, Status
 from .._newton.solve import solve
-from .._newton.stopping import DEFAULT_GAP
+from .._newton.stopping import DEFAULT_GAP, StoppingRule
+from .._steps.choice import SolverChoice
 from ..distributed._read import Shard
 from ..distributed._sharded import ShardedDesign, ShardedModel
 from ..distributed._team import Team
 from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
 from ..penalties import L1
 from .console import Console
-
-Watcher = Callable[[Any], None]
 
 _L1_SOLVERS, _DUAL_SOLVERS = (5, 6), (1, 7, 12)
 _MESSAGES = {
@@ -171,8 +171,9 @@ class Fitter:
             ftol = tolerance and min(DEFAULT_GAP, max(tolerance * tolerance, 1e-300))
             outcome = self._solve(objective, start, callback=watch, ftol=ftol)
         else:
-            tolerance *= self._smaller_share(column, setting)
-            outcome = self._solve_to_gradient(objective, start, tolerance, watch)
+            share = tolerance * self._smaller_share(column, setting)
+            rule = _LiblinearRule(share, objective.gradient(np.zeros(self.dim)))
+            outcome = self._solve(objective, start, callback=watch, stopping_rule=rule)
         return outcome.x, Fit(
             name=name,
             success=outcome.success,
@@ -216,38 +217,23 @@ class Fitter:
         positive, rows = self.team.total([np.count_nonzero(signs > 0), signs.size]).tolist()
         return max(min(positive, rows - positive), 1) / rows
 
-    def _solve_to_gradient(
-        self, objective: Objective, start: Vector | None, share: float, watch: Watcher
-    ) -> Outcome:
-        """Stop by LIBLINEAR's test, which has its own norms and always compares with w = 0."""
-        zero = np.zeros(self.dim)
-        first = self._optimality(zero, objective.gradient(zero))
-        target = share * first if math.isfinite(first) else 0.0
 
-        def stop_at_target(state: Any) -> None:
-            watch(state)
-            if self._norm(state.subgradient) <= target:
-                raise StopIteration
+class _LiblinearRule(StoppingRule):
+    """LIBLINEAR's -e, which has its own norms and always compares with w = 0."""
 
-        if start is not None and self._optimality(start, objective.gradient(start)) <= target:
-            outcome = self._solve(objective, start, rtol=0.0, max_iter=0)
-        else:
-            outcome = self._solve(objective, start, rtol=0.0, callback=stop_at_target)
-        if outcome.status == Status.CALLBACK or self._optimality(outcome.x, outcome.jac) <= target:
-            return replace(outcome, status=Status.CONVERGED, message="Converged: -e is met.")
-        return outcome
+    def __init__(self, share: float, gradient_at_zero: Vector) -> None:
+        self._share, self._first = share, gradient_at_zero
 
-    def _optimality(self, x: Vector, gradient: Vector) -> float:
-        """The norm of the smallest subgradient."""
-        if self.solver in _L1_SOLVERS:
-            gradient = gradient + L1(self._penalized).subgradient(x, gradient, np.ones(self.dim))
-        return self._norm(gradient)
+    def begin(self, start: Point, problem: Problem, solvers: SolverChoice) -> None:
+        self._psi = problem.psi
+        first = self._norm(np.zeros(self._first.size), self._first)
+        self._target = self._share * first if math.isfinite(first) else 0.0
 
-    def _norm(self, v: Vector) -> float:
-        if self.solver in _L1_SOLVERS:
-            return float(np.abs(v).sum())
-        return self._euclidean.norm(v)
+    def is_met(self, point: Point) -> str | None:
+        return "-e is met" if self._norm(point.x, point.smooth.gradient) <= self._target else None
 
-    @cached_property
-    def _euclidean(self) -> Metric:
-        return as_metric(None, self.dim)
+    def _norm(self, x: Vector, gradient: Vector) -> float:
+        if self._psi is None:
+            return float(scipy.linalg.norm(gradient, check_finite=False))
+        least = self._psi.subgradient(x, gradient, np.ones(x.size))
+        return float(np.abs(gradient + cast(Vector, least)).sum())

@@ -12,10 +12,10 @@ from .._kernels.jit import Array, Vector
 from .checks import as_count, as_number, as_vector
 from .objective import Evaluation
 from .oracle import as_objective, dimension_of
+from .precision import DOUBLE
 from .work import NotFinite, Work
 
-_STEPS = 10.0 ** -np.arange(2, 13)
-_EPS = float(np.finfo(np.float64).eps)
+_LONGEST_STEP, _SHORTEST_STEP, _STEP_COUNT = 1e-2, 1e-12, 11
 _TOO_UNCERTAIN = 1e-2
 
 
@@ -70,6 +70,8 @@ def check_derivatives(
     here = as_objective(oracle, x.size)._evaluate(x, Work())
     if not (math.isfinite(here.value) and np.isfinite(here.gradient).all()):
         raise ValueError("the value or the gradient is not finite at x; give an x in the domain")
+    here.measure_precision()
+    tol = max(tol, math.sqrt(here.epsilon) if here.epsilon > DOUBLE else 0.0)
     try:
         hessian = here.hessian()
     except NotFinite:
@@ -82,7 +84,9 @@ def check_derivatives(
         ]
     gradients, hessians = zip(*pairs, strict=True)
     complaints = [c.complaint("gradient", "value", tol) for c in gradients]
-    complaints += [c.complaint("Hessian", "gradient", tol) for c in hessians]
+    complaints += [
+        c.complaint("Hessian", "gradient", max(tol, 10 * hessian.noise)) for c in hessians
+    ]
     complaint = next(filter(None, complaints), None)
     errors = [float(np.max([c.error for c in kind])) for kind in (gradients, hessians)]
     praise = f"The gradient and the Hessian agree with differences, to {max(errors):.1e} relative."
@@ -90,7 +94,9 @@ def check_derivatives(
 
 
 def _check_along(here: Evaluation, v: Vector, product: Vector) -> tuple[_Comparison, _Comparison]:
-    ends = [(step, *(here.moved_to(here.x + t * v) for t in (step, -step))) for step in _STEPS]
+    # Shorter steps would change only the last few digits of x.
+    steps = np.geomspace(_LONGEST_STEP, max(_SHORTEST_STEP, 1e3 * here.epsilon), _STEP_COUNT)
+    ends = [(step, *(here.moved_to(here.x + t * v) for t in (step, -step))) for step in steps]
     ends = [end for end in ends if math.isfinite(end[1].value - end[2].value)]
     # Where a derivative vanishes, it is judged by its size a short way off.
     nearby = _size(ends[0][1].gradient * v) if ends else 0.0
@@ -106,7 +112,10 @@ def _compare(
     if not np.isfinite(claimed).all():
         return _Comparison(math.inf, 0.0)
     quotients = [
-        ((quantity(ahead) - quantity(behind)) / (2 * step), _EPS * _size(quantity(ahead)) / step)
+        (
+            (quantity(ahead) - quantity(behind)) / (2 * step),
+            ahead.epsilon * _size(quantity(ahead)) / step,
+        )
         for step, ahead, behind in ends
     ]
     if quotients and not claimed.any():

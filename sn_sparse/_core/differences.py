@@ -1,15 +1,76 @@
-"""Derivatives from values alone."""
+"""Derivatives from differences, taken within the bounds and sized to the precision."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.jit import Vector
 from .checks import as_vector
+from .penalty import Penalty
+from .precision import DOUBLE, Precision
 
-_EPS = float(np.finfo(np.float64).eps)
-_SHARE = _EPS ** (1 / 3)  # of an unknown's size, for the step that is tried first
+
+class GradientDifferences(LinearOperator):
+    """Hessian products from one gradient each, good to about half of the digits."""
+
+    def __init__(
+        self,
+        gradient: Callable[[Vector], Any],
+        x: Vector,
+        base: Vector | None = None,
+        share: float | None = None,
+        psi: Penalty | None = None,
+    ) -> None:
+        """`base` is the gradient at x, and `share` the step over the size of the unknowns."""
+        super().__init__(np.float64, (x.size, x.size))
+        self.gradient, self._x, self._base, self._share, self._psi = gradient, x, base, share, psi
+        self._precision = Precision()
+
+    def _gradient_at(self, x: Vector) -> Vector:
+        gradient = self.gradient(x.copy())
+        self._precision.note_type(gradient)
+        return as_vector(gradient, "the gradient", x.size, finite=False)
+
+    def _matvec(self, v: Vector) -> Vector:
+        v, x = v.ravel(), self._x
+        if self._psi is not None and self._psi.terms is not None:  # fixed unknowns cannot move
+            v = np.where(self._psi.terms[2] < self._psi.terms[3], v, 0.0)
+        size = float(np.abs(v).max())
+        if size == 0:
+            return np.zeros(v.size)
+        if self._base is None:
+            self._base = self._gradient_at(x)
+        unit, share = v / size, self._share or np.sqrt(self._precision.epsilon)
+        # The size of the coordinates that this direction moves.
+        reach = float(np.abs(x * unit).sum() / np.square(unit).sum())
+        for step in share * np.array([1 + reach, -1 - reach, reach or 1e-8]):
+            step, ahead, behind = self._ends(step, unit)
+            base = self._base if behind is x else self._gradient_at(behind)
+            difference = self._gradient_at(ahead) - base
+            if np.isfinite(difference).all():  # otherwise the step left the domain of f
+                break
+        return difference * (size / step)
+
+    def _ends(self, step: float, unit: Vector) -> tuple[float, Vector, Vector]:
+        """A step, and two points of psi's domain that lie so many units apart."""
+        x, psi = self._x, self._psi
+        if psi is None:
+            return step, x + step * unit, x
+        if psi.terms is not None:
+            room = (psi.terms[3] - psi.terms[2]) / np.abs(unit)
+            step = np.copysign(min(abs(step), room.min(where=unit != 0, initial=np.inf)), step)
+        target = x + step * unit
+        if np.array_equal(ahead := psi.project(target), target):
+            return step, target, x
+        behind = psi.project(x - (target - ahead))
+        if psi.terms is None and np.abs(ahead - behind - step * unit).max() > 1e-3 * abs(step):
+            # The set has no interior, as a simplex has none. Its signs are what f may depend on.
+            ahead = np.where(x >= 0, np.maximum(target, 0.0), target)
+            behind = x - (target - ahead)
+        return step, ahead, behind
 
 
 class ValueDifferences:
@@ -21,15 +82,21 @@ class ValueDifferences:
     def __init__(self, function: Callable[[Vector], Any], lower: Vector, upper: Vector) -> None:
         self._function, self._lower, self._upper = function, lower, upper
         self._size = 0.0  # of the first value that was not zero
-        self._steps = np.full(lower.size, _SHARE)  # the latest for each unknown
+        self._steps = np.full(lower.size, DOUBLE ** (1 / 3))  # the latest for each unknown
+        self._precision = Precision()
         self.calls = 0
 
-    def value(self, x: Vector) -> float:
+    def value(self, x: Vector) -> np.floating[Any]:
+        """The value, in a type that shows its precision."""
         self.calls += 1
-        return float(as_vector(self._function(x), "the value", 1, finite=False)[0])
+        self._precision.note_type(given := self._function(x.copy()))
+        value = as_vector(given, "the value", 1, finite=False)
+        self._precision.note_digits(x, value)
+        single = self._precision.epsilon > DOUBLE and np.float32(value[0]) == value[0]
+        return np.float32(value[0]) if single else value[0]
 
     def gradient(self, x: Vector) -> Vector:
-        center = self.value(x.copy())
+        center = float(self.value(x))
         self._size = self._size or abs(center)
         return np.array([self._partial(x, i, center) for i in range(x.size)])
 
@@ -53,16 +120,17 @@ class ValueDifferences:
 
     def _partial(self, x: Vector, i: int, center: float) -> float:
         below, above = float(x[i] - self._lower[i]), float(self._upper[i] - x[i])
-        size = abs(float(x[i]))
+        size, epsilon = abs(float(x[i])), self._precision.epsilon
+        share = epsilon ** (1 / 3)  # of the unknown's size, for the step that is tried first
         longest = min(max(size, 1.0) / 10, max(below, above) / 2.5)
-        step = min(_SHARE * max(size, 1.0), longest)
+        step = min(share * max(size, 1.0), longest)
         if step == 0:
             return 0.0  # a fixed unknown
 
         def rise(offset: float) -> float:
             moved = x.copy()
-            moved[i] += offset
-            return self.value(moved) - center
+            moved[i] = min(max(x[i] + offset, self._lower[i]), self._upper[i])
+            return float(self.value(moved)) - center
 
         trend = 0
         for _ in range(10):
@@ -73,10 +141,9 @@ class ValueDifferences:
                 inward = step if above > below else -step
                 one, other = rise(inward), rise(2 * inward)
                 slope, bend = (4 * one - other) / (2 * inward), other - 2 * one
-            curved = (
-                abs(bend) > 1e-7 * max(self._size, abs(center)) > 0 and step > 16 * _SHARE * size
-            )
-            drowned = max(abs(one), abs(other)) < 1e4 * _EPS * abs(center)
+            most_bend = 6.7 * math.sqrt(epsilon) * max(self._size, abs(center))
+            curved = abs(bend) > most_bend > 0 and step > 16 * share * size
+            drowned = max(abs(one), abs(other)) < 1e4 * epsilon * abs(center)
             if not np.isfinite(slope) or (curved and trend <= 0):
                 step, trend = step / 16, -1
             elif drowned and trend >= 0 and step < longest:

@@ -8,9 +8,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._kernels.jit import Vector
 from .checks import as_count, as_vector
+from .differences import GradientDifferences
 
 _Function = Callable[[Vector], Any]
-_DIFFERENCE_STEP = float(np.sqrt(np.finfo(np.float64).eps))
 
 
 class Oracle:
@@ -74,31 +74,3 @@ class Oracle:
             ),
             dtype=np.float64,
         )
-
-
-class GradientDifferences(LinearOperator):
-    """Hessian products from one gradient each, good to about half of the digits."""
-
-    def __init__(self, gradient: _Function, x: Vector) -> None:
-        super().__init__(np.float64, (x.size, x.size))
-        self.gradient, self.x = gradient, x
-        self.base: Vector | None = None
-
-    def _gradient_at(self, x: Vector) -> Vector:
-        return as_vector(self.gradient(x.copy()), "the gradient", x.size, finite=False)
-
-    def _matvec(self, v: Vector) -> Vector:
-        v = v.ravel()
-        size = float(np.abs(v).max())
-        if size == 0:
-            return np.zeros(v.size)
-        if self.base is None:
-            self.base = self._gradient_at(self.x)
-        unit = v / size
-        # The size of the coordinates that this direction moves.
-        reach = float(np.abs(self.x * unit).sum() / np.square(unit).sum())
-        for step in _DIFFERENCE_STEP * np.array([1 + reach, -1 - reach, reach or 1e-8]):
-            difference = self._gradient_at(self.x + step * unit) - self.base
-            if np.isfinite(difference).all():  # otherwise the step left the domain
-                break
-        return difference * (size / step)

@@ -26,6 +26,8 @@ class Hessian(LinearOperator):
     form: Form = None
     matrix_cost: float = math.inf
     near_null_space: Array | None = None
+    #: The relative error of a product, where that is more than double precision's rounding.
+    noise = 0.0
 
     def __init__(self, dim: int, product_cost: float) -> None:
         super().__init__(np.float64, (dim, dim))
@@ -71,7 +73,7 @@ class Hessian(LinearOperator):
             return None if whole is None else whole[chosen][:, chosen]
 
         block = OperatorHessian(chosen.size, product, diagonal, approximation)
-        block.product_cost = self.product_cost
+        block.product_cost, block.noise = self.product_cost, self.noise
         return self._share_null_space(block, chosen)
 
     def _share_null_space(self, block: Hessian, chosen: Array) -> Hessian:
@@ -160,6 +162,7 @@ class SumHessian(Hessian):
         forms = {term.form for term in terms}
         self.form = None if None in forms else "dense" if "dense" in forms else "sparse"
         self.matrix_cost = sum(term.matrix_cost for term in terms) + self.product_cost
+        self.noise = max(term.noise for term in terms)
         spaces = (term.near_null_space for term in terms)
         self.near_null_space = next((space for space in spaces if space is not None), None)
 

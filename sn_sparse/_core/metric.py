@@ -41,6 +41,17 @@ class Metric:
     def dual_norm(self, v: Vector) -> float:
         return _root(self._dual_square, v)
 
+    def times(self, factor: float) -> "Metric":
+        if self.is_diagonal:
+            return DiagonalMetric(factor * self.diagonal)
+        apply, solve, matrix = self.apply, self.solve, self.matrix
+        return Metric(
+            lambda v: factor * apply(v),
+            lambda v: solve(v) / factor,
+            factor * self.diagonal,
+            None if matrix is None else factor * matrix,
+        )
+
     def add_applied(self, scale: float, v: Vector, out: Vector) -> None:
         """out <- out + scale B v."""
         combine(scale, self.apply(v), 1.0, out)

@@ -17,6 +17,7 @@ from .._kernels.vectors import dot
 from .checks import as_vector
 from .hessian import Hessian
 from .penalty import Penalty
+from .precision import DOUBLE
 from .work import Work
 
 
@@ -28,6 +29,10 @@ class Objective(ABC):
     @abstractmethod
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         """Begin the evaluation at x, which the result keeps and nobody changes."""
+
+    def _for_run(self, psi: Penalty | None) -> Objective:
+        """This objective, or a copy that may learn during one run and keeps to psi's domain."""
+        return self
 
     def _caveats(self, psi: Penalty | None) -> list[str]:
         """Signs that f + psi is not the model that was meant, of which `minimize` warns."""
@@ -83,6 +88,18 @@ class Evaluation(ABC):
     def gradient(self) -> Vector:
         self.work.gradients += 1
         return self._gradient()
+
+    @property
+    def epsilon(self) -> float:
+        """The spacing of the numbers that f is computed in, as far as that is known."""
+        return DOUBLE
+
+    def measure_precision(self) -> None:  # noqa: B027
+        """Spend a few gradients on `epsilon`, if it is still in doubt."""
+
+    def stake(self, psi: Penalty | None) -> float:
+        """Roughly how far F would rise without the penalized weights; 0 if that is not known."""
+        return 1e2 * (self.ridge_value + (0.0 if psi is None else psi.value(self.x)))
 
     @cached_property
     def ridge_value(self) -> float:

@@ -3,6 +3,7 @@
 Every array is copied on its way in and out, so an oracle may keep, reuse or overwrite its own.
 """
 
+import inspect
 import math
 from functools import cache, cached_property
 from typing import Any
@@ -14,10 +15,11 @@ from scipy.sparse.linalg import LinearOperator
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
 from .checks import as_count, as_csr, as_vector, real_array
-from .functions import GradientDifferences
+from .differences import GradientDifferences
 from .hessian import Hessian, MatrixHessian, OperatorHessian
 from .objective import Evaluation, Line, Objective
 from .penalty import Penalty
+from .precision import Precision
 from .scale_probe import ScaleProbe
 from .work import NotFinite, Work
 
@@ -48,10 +50,13 @@ def as_objective(oracle: Any, dim: int) -> Objective:
 
 
 class _UserObjective(Objective):
-    def __init__(self, oracle: Any, dim: int) -> None:
-        self.oracle, self.dim = oracle, dim
+    def __init__(self, oracle: Any, dim: int, psi: Penalty | None = None) -> None:
+        self.oracle, self.dim, self.psi = oracle, dim, psi
         self.symmetry_checked = False
-        self.scale_probe = ScaleProbe()
+        self.scale_probe, self.precision = ScaleProbe(), Precision()
+
+    def _for_run(self, psi: Penalty | None) -> Objective:
+        return _UserObjective(self.oracle, self.dim, psi)
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         return _UserEvaluation(self, x, work)
@@ -71,16 +76,30 @@ class _UserEvaluation(Evaluation):
     trusted = False
     objective: _UserObjective
 
+    @property
+    def epsilon(self) -> float:
+        return self.objective.precision.epsilon
+
+    def measure_precision(self) -> None:
+        psi = self.objective.psi
+        self.objective.precision.measure(
+            lambda x: self.moved_to(x if psi is None else psi.project(x)).gradient, self.x
+        )
+
     def _value(self) -> float:
         try:
             value = self.objective.oracle.value(self.x.copy())
         except OverflowError:
             return math.inf
+        self.objective.precision.note_type(value)
         return _as_scalar(value, "the oracle's value")
 
     def _gradient(self) -> Vector:
         gradient = self.objective.oracle.gradient(self.x.copy())
-        return as_vector(gradient, "the gradient", self.x.size, finite=False)
+        self.objective.precision.note_type(gradient)
+        gradient = as_vector(gradient, "the gradient", self.x.size, finite=False)
+        self.objective.precision.note_digits(self.x, gradient)
+        return gradient
 
     def _hessian(self) -> Hessian:
         given = self.objective.oracle.hessian(self.x.copy())
@@ -114,9 +133,17 @@ class _UserEvaluation(Evaluation):
 
     def _from_operator(self, operator: LinearOperator) -> Hessian:
         oracle, dim = self.objective.oracle, self.x.size
+        noise = self.epsilon
         if isinstance(operator, GradientDifferences) and operator.gradient == oracle.gradient:
-            operator = GradientDifferences(lambda x: self.moved_to(x).gradient, self.x)
-            operator.base = self.gradient
+            self.measure_precision()
+            noise = math.sqrt(self.epsilon)
+            operator = GradientDifferences(
+                lambda x: self.moved_to(x).gradient,
+                self.x,
+                self.gradient,
+                noise,
+                self.objective.psi,
+            )
 
         def offered(name: str) -> Any:
             if callable(method := getattr(oracle, f"hessian_{name}", None)):
@@ -145,7 +172,9 @@ class _UserEvaluation(Evaluation):
                 return None
             return sp.csr_matrix(self._as_matrix(given, "the Hessian's approximation"))
 
-        return OperatorHessian(dim, product, diagonal, approximation)
+        hessian = OperatorHessian(dim, product, diagonal, approximation)
+        hessian.noise = noise
+        return hessian
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         has_own = callable(getattr(self.objective.oracle, "along_line", None))
@@ -158,10 +187,26 @@ class _UserEvaluation(Evaluation):
         return getattr(oracle, "suggested_metric", None)
 
     def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
-        bound = getattr(self.objective.oracle, "error_bound", None)
-        if psi is not None or not callable(bound):
+        oracle = self.objective.oracle
+        if not callable(bound := getattr(oracle, "error_bound", None)):
             return None
-        return _as_scalar(bound(self.x.copy()), "the oracle's error bound")
+        if psi is None and _takes(bound, 1):
+            gap = bound(self.x.copy())
+        elif _takes(bound, 2):
+            gap = bound(self.x.copy(), subgradient.copy())
+        else:  # a bound on f alone says nothing of f + psi
+            return None
+        return None if gap is None else _as_scalar(gap, "the oracle's error bound")
+
+
+def _takes(function: Any, arguments: int) -> bool:
+    try:
+        inspect.signature(function).bind(*[None] * arguments)
+    except ValueError:  # compiled code has no signature
+        return arguments == 1
+    except TypeError:
+        return False
+    return True
 
 
 class _UserLine(Line):

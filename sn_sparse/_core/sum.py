@@ -1,6 +1,7 @@
 """Sums of objectives."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from .hessian import Hessian, SumHessian
 from .metric import as_metric
 from .objective import Evaluation, Line, Objective
 from .oracle import as_objective, dimension_of
+from .penalty import Penalty
 from .work import Work
 
 
@@ -29,6 +31,11 @@ class Sum(Objective):
         self.dim = int(dims.pop() or 0)
         self._terms = [as_objective(term, self.dim) for term in terms]
 
+    def _for_run(self, psi: Penalty | None) -> Objective:
+        own = copy(self)
+        own._terms = [term._for_run(psi) for term in self._terms]
+        return own
+
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         uncounted = replace(work)  # one evaluation of the sum counts once
         terms = [term._evaluate(x, uncounted) for term in self._terms]
@@ -41,6 +48,14 @@ class _SumEvaluation(Evaluation):
         super().__init__(objective, terms[0].x, work)
         self.terms = terms
         self.trusted = all(term.trusted for term in terms)
+
+    @property
+    def epsilon(self) -> float:
+        return max(term.epsilon for term in self.terms)
+
+    def measure_precision(self) -> None:
+        for term in self.terms:
+            term.measure_precision()
 
     def _value(self) -> float:
         return sum(term.value for term in self.terms)

@@ -6,13 +6,16 @@ certificate, so a round that stalls or dawdles hands its point to one with other
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
-from .._core.work import OutOfTime, Work
+from .._core.work import Work
 from .._kernels.jit import Vector
-from .._newton.result import Ending, Status
+from .._newton.point import Move, Point
+from .._newton.result import Status
 from .._newton.solve import solve
+from .._newton.stopping import StoppingRule
 from .opening import aim_inside
 from .polish import Polisher, single_row_certificate
 from .scaling import equilibrate, normalize_rows
@@ -35,6 +38,37 @@ class Settings:
     verbose: bool
 
 
+class _ProofRule(StoppingRule):
+    """Met by a point within the tolerance, or by one from which `certify` finds a certificate."""
+
+    def __init__(
+        self, objective: Violation, tol: float, certify: Callable[[Vector, int], bool]
+    ) -> None:
+        self._system, self._tol, self._certify = objective.system, tol, certify
+        self._low, self._next_try = objective.most_within(tol), 0.0
+        self._values: list[float] = []
+
+    def is_met(self, point: Point) -> str | None:
+        # Half the tolerance is left for a checker that rounds otherwise.
+        if point.value <= self._low and self._system.violation(point.x) <= self._tol / 2:
+            return "x is within the tolerance"
+        return None
+
+    def is_met_after(self, move: Move) -> str | None:
+        values = self._values
+        values.append(move.point.value)
+        settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * values[-1]
+        if not settled or len(values) < self._next_try:
+            return None
+        self._next_try = 1.2 * len(values) + 15
+        return self.is_met_at_rest(move.point)
+
+    def is_met_at_rest(self, point: Point) -> str | None:
+        if self._system.violation(point.x) <= self._tol:
+            return "x is within the tolerance"
+        return "there is a certificate" if self._certify(point.x, len(self._values)) else None
+
+
 class Search:
     """Holds what is known so far: `x`, and a `certificate` once there is one."""
 
@@ -45,6 +79,7 @@ class Search:
         self.x, self.iterations, self.scaling = x, 0, normalize_rows(system)
         self.certificate: Vector | None = None
         self._margins: Vector | None = None
+        self._limit: Status | None = None  # the caller's, once one is reached
 
     @property
     def margins(self) -> Vector:
@@ -62,90 +97,49 @@ class Search:
     def run(self) -> Status:
         """Search until there is a proof, which is `CONVERGED`, or a reason to give up."""
         system, tol, stalls = self._system, self._settings.tol, 0
-        try:
-            self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
-            for number in count(1):
-                if self.certificate is not None or system.violation(self.x, self.margins) <= tol:
-                    break
-                if stalls >= _MOST_STALLS:
-                    return (
-                        Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
-                    )
-                self.scaling = equilibrate(system, geometric=number % 2 == 1)
-                if stalls:
-                    self.scaling = self.scaling.stressing(system, self.x, tol)
-                stalls += self._round(number * _ROUND)
-        except OutOfTime:
-            return Status.MAX_TIME
-        except Ending as ending:
-            return ending.status
+        self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
+        for number in count(1):
+            if self.certificate is not None or system.violation(self.x, self.margins) <= tol:
+                break
+            if self._limit is not None:
+                return self._limit
+            if stalls >= _MOST_STALLS:
+                return Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
+            self.scaling = equilibrate(system, geometric=number % 2 == 1)
+            if stalls:
+                self.scaling = self.scaling.stressing(system, self.x, tol)
+            objective = Violation(system, self.scaling, self._settings.p)
+            rule = _ProofRule(objective, tol, partial(self._certify, objective))
+            self._descend(objective, self.x, max_iter=number * _ROUND, stopping_rule=rule)
+            stalls += self._status != Status.MAX_ITER
         return Status.CONVERGED
 
-    def _round(self, length: int) -> bool:
-        """Minimize with the present weights. Returns whether the method could go no further."""
-        system, tol = self._system, self._settings.tol
-        objective = Violation(system, self.scaling, self._settings.p)
-        low, values, next_polish = objective.most_within(tol), [], 0.0
-
-        def is_decided(state: Any) -> bool:
-            nonlocal next_polish
-            values.append(state.fun)
-            # Half the tolerance is left for a checker that rounds otherwise.
-            if state.fun <= low and system.violation(state.x) <= tol / 2:
-                return True
-            settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * state.fun
-            if not settled or len(values) < next_polish:
-                return False
-            next_polish = 1.2 * len(values) + 15
-            return self._certify(objective, state.x)
-
-        self._descend(objective, self.x, max_iter=length, is_decided=is_decided)
-        stalled = self._status not in (Status.MAX_ITER, Status.CALLBACK)
-        if stalled and system.violation(self.x, self.margins) > tol:
-            self._certify(objective, self.x)
-        return stalled
-
-    def _descend(
-        self,
-        objective: Violation,
-        x: Vector,
-        *,
-        max_iter: int,
-        is_decided: Callable[[Any], bool] = lambda state: False,
-        **options: Any,
-    ) -> Vector:
-        """One run of the Newton method. Raises `Ending` where the caller's limits end it."""
-        settings, work, decided = self._settings, self._work, False
-        if self.iterations >= settings.max_iter:
-            raise Ending(Status.MAX_ITER)
-
-        def watch(state: Any) -> None:
-            nonlocal decided
-            self.iterations += 1
-            if settings.callback is not None:
-                settings.callback(state)
-            if decided := is_decided(state):
-                raise StopIteration
-
+    def _descend(self, objective: Violation, x: Vector, *, max_iter: int, **options: Any) -> Vector:
+        """One run of the Newton method, unless the caller's limits have ended the search."""
+        settings, work = self._settings, self._work
+        if self._limit is not None:
+            return x
         outcome = solve(
             objective,
             x,
-            rtol=0.0,
             max_iter=min(max_iter, settings.max_iter - self.iterations),
             max_time=max(0.0, work.max_time - (work.clock() - work.started)),
-            callback=watch,
+            callback=settings.callback,
             verbose=settings.verbose,
-            **options,
+            **({"rtol": 0.0} | options),
         )
         self.x, self._margins, self._status = outcome.x, None, outcome.status
+        self.iterations += len(outcome.trace)
         work.factorizations += outcome.work.factorizations
         work.hessian_products += outcome.work.hessian_products
-        if outcome.status in (Status.MAX_TIME, Status.CALLBACK) and not decided:
-            raise Ending(outcome.status)
+        if outcome.status in (Status.MAX_TIME, Status.CALLBACK):
+            self._limit = outcome.status
+        elif self.iterations >= settings.max_iter:
+            self._limit = Status.MAX_ITER
         return outcome.x
 
-    def _certify(self, objective: Violation, x: Vector) -> bool:
-        products = _POLISH_PRODUCTS * (50 + self.iterations)
+    def _certify(self, objective: Violation, x: Vector, steps: int) -> bool:
+        products = _POLISH_PRODUCTS * (50 + self.iterations + steps)
         self.certificate = self._polisher.certificate(objective._evaluate(x, Work()), products)
         if self.certificate is None:
             self.certificate = single_row_certificate(self._system)

@@ -5,73 +5,114 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._core.hessian import Hessian
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
 from .._steps.model import Model
-from .point import EPSILON, Move, Point, Problem
-from .result import Ending, Status
+from .point import Move, Point, Problem
+from .rounding import value_noise
 
 # Negative curvature below this share of the Hessian may be rounding or differencing error.
 _CURVATURE_NOISE = 1e-6
 # Iterations with no progress at all, and with no halving of g.
 _IDLE_LIMIT, _ADRIFT_LIMIT = 10, 200
-_RUNAWAY = 1e60
+# Distances, over the first step's, that show a run to be on its way to infinity: in any case, and
+# if it is getting nowhere while its gradient keeps more than the third's share.
+_RUNAWAY, _FAR, _LASTING_SLOPE = 1e60, 1e8, 1e-9
 
 
 class Audit:
+    """Gathers evidence, and ends nothing."""
+
     def __init__(self, problem: Problem, start: Point) -> None:
         self._problem, self._start = problem, start
         self._trusted = start.smooth.trusted
         self.convex = True
+        self.wrong_gradient: str | None = None
+        #: The first point whose gradient was about the smallest so far.
+        self.flattest = start
         self._best_value, self._best_norm = start.value, start.grad_norm
-        self._descent = 0.0
+        self._descent = self._reach = self._measured_noise = 0.0
         self._idle = self._adrift = self._suspicions = 0
-        self._reach = 0.0
+        self._restarted_at: tuple[float, float] | None = None
+        self._measured_at: Point | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return self._idle >= _IDLE_LIMIT
+
+    @property
+    def is_adrift(self) -> bool:
+        return self._adrift > _ADRIFT_LIMIT
+
+    def allow_restart(self) -> bool:
+        """Whether a stuck run may start afresh: not if the last time brought it nothing."""
+        before, now = self._restarted_at, (self._best_value, self._best_norm)
+        self._restarted_at, self._idle = now, 0
+        if before is None:
+            return True
+        return now[0] < before[0] - 100 * self.noise(self.flattest) or now[1] < before[1] / 4
 
     def noise(self, point: Point) -> float:
         """A rise of the value that rounding can explain."""
-        return 2 * point.resolution + 1e-12 * abs(self._start.value - point.value)
+        usual = 2 * point.resolution + 1e-12 * abs(self._start.value - point.value)
+        return max(usual, self._measured_noise)
 
-    def note_indefinite(self, model: Model, lam: float) -> None:
-        if not self._trusted and lam > _CURVATURE_NOISE * model.curvature_scale:
+    def finds_more_noise(self, point: Point) -> bool:
+        """Measure the noise, which is above the usual where terms cancel or have fewer digits."""
+        if point is self._measured_at:
+            return False
+        known, self._measured_at = self.noise(point), point
+        point.smooth.measure_precision()
+        self._measured_noise = 2 * value_noise(point)
+        return self.noise(point) > known
+
+    def note_indefinite(self, point: Point, model: Model, lam: float) -> None:
+        if self._trusted or not self.convex:
+            return
+        if lam > _curvature_noise(point, model.hessian) * model.curvature_scale:
             self.convex = False
 
     def is_lost(self, point: Point, step: Vector) -> bool:
         """Whether the step leaves x as it is, up to rounding."""
-        if dot(step, step) > 1e-30 * dot(point.x, point.x):
+        if dot(step, step) > 20 * point.epsilon**2 * dot(point.x, point.x):
             return False
-        return bool((np.abs(step) <= EPSILON * np.abs(point.x)).all())
+        return bool((np.abs(step) <= point.epsilon * np.abs(point.x)).all())
 
-    def objects_to(self, origin: Point, trial: Point) -> bool:
+    def rejects(self, origin: Point, trial: Point) -> bool:
         """Check a step against convexity. True if it must be rejected for raising the value."""
         if self._trusted:
             return False
         step, rise = trial.x - origin.x, trial.value - origin.value
         least, most = dot(origin.subgradient, step), dot(trial.subgradient, step)
         excess = max(least - rise, rise - most)
-        doubt = 1e3 * self.noise(origin) + 1e3 * trial.resolution + 1e-6 * (abs(least) + abs(most))
+        slope_noise = max(1e-6, 100 * origin.epsilon) * (abs(least) + abs(most))
+        doubt = 1e3 * (self.noise(origin) + trial.resolution) + slope_noise
         # A convex function's change lies between the two slopes; a quadratic's in the middle.
         if excess <= doubt - 0.3 * (most - least):
             return False
+        if excess > doubt and self.convex and self.finds_more_noise(origin):
+            return self.rejects(origin, trial)
         self._suspicions += 1
         due = self._suspicions.bit_count() == 1 or (excess > doubt and self.convex)
         if due and self.compare_with_values(origin, step) and excess > doubt:
             self.convex = False
-        return rise > doubt and not self.convex
+        return self.wrong_gradient is not None or (rise > doubt and not self.convex)
 
     def compare_with_values(self, point: Point, step: Vector) -> bool:
-        """End the run if differences of values refute the slope along a step.
+        """Whether differences of values confirm the slope along a step.
 
-        Returns whether they confirm it. Neither happens where the values are too noisy to tell.
+        If they refute it, that is noted. Neither happens where they are too noisy to tell.
         """
         if self._trusted:
             return False
-        smooth, slope = point.smooth, dot(point.smooth.gradient, step)
+        smooth, psi, slope = point.smooth, point.psi, dot(point.smooth.gradient, step)
         quotients: list[float] = []
         estimates: list[float] = []
-        shortest = 1e-10 * np.abs(point.x).max() / np.abs(step).max()
+        shortest = max(1e-10, 100 * point.epsilon) * np.abs(point.x).max() / np.abs(step).max()
         for length in 4.0 ** -np.arange(200):
-            change = smooth.moved_to(point.x + length * step).value - smooth.value
+            x = point.x + length * step
+            change = smooth.moved_to(x if psi is None else psi.project(x)).value - smooth.value
             if length < shortest or abs(change) <= 100 * self.noise(point):
                 break
             quotients.append(change / length)
@@ -82,53 +123,51 @@ class Audit:
         last = estimates[-3:]
         error = abs(last[-1] - slope) if len(last) == 3 else math.nan
         if error * length > self.noise(point) / 10 and np.ptp(last) <= 0.01 * error:
+            if self.finds_more_noise(point):
+                return self.compare_with_values(point, step)
             detail = f"along a step its slope is {slope:.6g}, but values give {last[-1]:.6g}"
-            raise Ending(Status.BAD_GRADIENT, detail)
+            self.wrong_gradient = detail
         return False
 
-    def check_minimizer(self, point: Point) -> None:
-        """End the run if f falls for ever along the ray through x, and psi lets it."""
-        psi = self._problem.psi
+    def why_no_minimizer(self, point: Point, *, lost: bool) -> str | None:
+        """The reason, if F falls for ever. Less will do for a run that is getting nowhere."""
+        psi, size = self._problem.psi, float(np.abs(point.x).max())
+        if size > _RUNAWAY * self._reach > 0:
+            return f"F still falls at a distance of {size:.1e}"
+        sloping = point.grad_norm > _LASTING_SLOPE * self._start.grad_norm
+        if lost and sloping and size > _FAR * self._reach > 0:
+            return f"F kept falling up to a distance of {size:.1e}"
         if psi is not None and (psi.terms is None or point.value != point.smooth.value):
-            return
-        reason = point.smooth.why_no_minimizer()
-        if reason and (psi is None or psi.value(1e100 * point.x) == 0):
-            raise Ending(Status.UNBOUNDED, reason)
+            return None
+        reason = point.smooth.why_no_minimizer()  # along the ray through x, if psi lets it
+        return reason if reason and (psi is None or psi.value(1e100 * point.x) == 0) else None
 
     def watch(self, move: Move) -> None:
-        """End the run if the iterates run away, or have stopped making progress."""
+        """Take note of how far the run has come, and whether this step made progress."""
         origin, point = move.origin, move.point
         step = point.x - origin.x
         size, distance = float(np.abs(point.x).max()), float(np.abs(step).max())
         self._reach = self._reach or max(size, distance)
-        if size > _RUNAWAY * self._reach:
-            raise Ending(Status.UNBOUNDED, f"F still falls at a distance of {size:.1e}")
         fall = -dot(origin.subgradient, step)
         self._descent += fall
         # Under a large constant, values stand still while the slopes show real progress.
-        unseen = abs(point.value - origin.value) <= point.resolution and distance > 1e-11 * size
+        moved = distance > max(1e-11, 100 * point.epsilon) * size
+        unseen = abs(point.value - origin.value) <= point.resolution and moved
         self._adrift = 0 if point.grad_norm < self._best_norm / 2 else self._adrift + 1
-        if self._adrift > _ADRIFT_LIMIT:
-            self.check_runaway(point)
+        if point.grad_norm < 0.9 * self.flattest.grad_norm:
+            self.flattest = point
+        least_fall = max(1e-18, 1e3 * point.epsilon**2) * self._descent
         progressed = (
             point.value < self._best_value - point.resolution
             or point.grad_norm < 0.9 * self._best_norm
-            or (unseen and fall > max(1e-18 * self._descent, 1e-20 * point.resolution))
+            or (unseen and fall > max(least_fall, 1e-20 * point.resolution))
         )
         self._best_value = min(self._best_value, point.value)
         self._best_norm = min(self._best_norm, point.grad_norm)
         self._idle = 0 if progressed else self._idle + 1
-        if self._idle >= _IDLE_LIMIT:
-            raise Ending(Status.STALLED)
 
-    def check_runaway(self, point: Point) -> None:
-        """For a run that is getting nowhere: is it on its way to infinity?"""
-        size = float(np.abs(point.x).max())
-        if size > 1e8 * self._reach > 0 and point.grad_norm > 1e-9 * self._start.grad_norm:
-            raise Ending(Status.UNBOUNDED, f"F kept falling up to a distance of {size:.1e}")
-
-    def check_stall(self, point: Point) -> None:
-        """End a stalled run with a likelier cause than rounding, if there is one."""
+    def examine_stall(self, point: Point) -> bool:
+        """Look for a wrong gradient. Returns False if f is not even finite next to x."""
         x, psi = point.x, self._problem.psi
         step = -self._problem.metric.solve(point.subgradient)
         step *= (np.abs(x).max() or 1.0) / np.abs(step).max()
@@ -136,8 +175,9 @@ class Audit:
             step = psi.project(x + step) - x
         nearby = point.smooth.moved_to(x + 1e-12 * step)
         if not (math.isfinite(nearby.value) and np.isfinite(nearby.gradient).all()):
-            raise Ending(Status.NOT_FINITE, "The value or the gradient next to x")
+            return False
         self.compare_with_values(point, step)
+        return True
 
     def has_negative_curvature(self, point: Point) -> bool:
         """Look for it by the Lanczos process, where no psi might make up for it."""
@@ -160,4 +200,9 @@ class Audit:
         if not np.isfinite(projected).all():
             return False
         curvatures = np.linalg.eigvalsh(projected + projected.T)
-        return bool(curvatures[0] < -_CURVATURE_NOISE * np.abs(curvatures).max())
+        return bool(curvatures[0] < -_curvature_noise(point, hessian) * np.abs(curvatures).max())
+
+
+def _curvature_noise(point: Point, hessian: Hessian) -> float:
+    point.smooth.measure_precision()
+    return max(_CURVATURE_NOISE, 100 * point.epsilon, 100 * hessian.noise)

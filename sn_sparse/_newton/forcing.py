@@ -1,7 +1,9 @@
 """How accurately to solve for a searched step, whose small lambda makes the inexact rule strict."""
 
+import math
+
 from .point import Point
-from .stopping import Stopping
+from .stopping import StoppingRule
 
 _POWER = 1.4
 
@@ -13,7 +15,7 @@ class Forcing:
     falls as far as was asked, so the demand compounds and the end is superlinear.
     """
 
-    def __init__(self, start: Point, stopping: Stopping) -> None:
+    def __init__(self, start: Point, stopping: StoppingRule) -> None:
         self._last_norm, self._stopping = start.grad_norm, stopping
         self._last = self._loosest = start.smooth.loosest_solve
 
@@ -25,5 +27,5 @@ class Forcing:
         useful = self._stopping.useful_reduction(point)
         if useful > forcing / 3:  # the tolerance is within this step's reach
             forcing = min(useful, 0.5)
-        self._last_norm, self._last = point.grad_norm, max(forcing, 1e-8)
+        self._last_norm, self._last = point.grad_norm, max(forcing, math.sqrt(point.epsilon))
         return self._last

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import as_count, as_number
-from .point import Point
 from .regularization import Adaptive, Fixed
-from .stopping import ErrorRule, GradientRule
+from .stopping import ErrorRule, GradientRule, StoppingRule
 
 DEFAULT_MAX_ITER = 5000
 
@@ -34,6 +33,7 @@ class Options:
     max_time: float | None = None
     callback: Callable[[Any], Any] | None = None
     verbose: bool = False
+    stopping_rule: StoppingRule | None = None
     #: Not an argument of `minimize`: a caller with a start near the solution may lower it.
     loosest_solve: float | None = None
 
@@ -86,7 +86,9 @@ class Options:
             return Fixed(float(self.q), float(self.m_q))
         return Adaptive(float(self.alpha), self.h0 and float(self.h0))
 
-    def stopping(self, start: Point) -> GradientRule:
+    def stopping(self) -> StoppingRule:
+        if self.stopping_rule is not None:
+            return self.stopping_rule
         if self.rtol is None and self.atol is None:
-            return ErrorRule(start, self.ftol)
-        return GradientRule(start, self.rtol or 0.0, self.atol or 0.0)
+            return ErrorRule(self.ftol)
+        return GradientRule(self.rtol or 0.0, self.atol or 0.0)

@@ -12,8 +12,6 @@ from .._core.objective import Evaluation
 from .._core.penalty import Penalty
 from .._kernels.jit import Vector
 
-EPSILON = float(np.finfo(np.float64).eps)
-
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -31,10 +29,19 @@ class Point:
     def gap(self) -> float | None:
         return self.smooth.gap(self.psi, self.subgradient)
 
+    @cached_property
+    def stake(self) -> float:
+        """What the penalized weights are worth in F; 0 if that is not known."""
+        return self.smooth.stake(self.psi)
+
+    @property
+    def epsilon(self) -> float:
+        return self.smooth.epsilon
+
     @property
     def resolution(self) -> float:
         """Changes of the value below this may be rounding error."""
-        return 8 * EPSILON * (abs(self.smooth.value) + abs(self.value - self.smooth.value))
+        return 8 * self.epsilon * (abs(self.smooth.value) + abs(self.value - self.smooth.value))
 
 
 @dataclass(frozen=True)
@@ -46,8 +53,9 @@ class Move:
     lam: float
     #: "regularized" is the paper's step, "searched" comes from a line search, "anchored" does
     #: too and has made the progress that the paper's proofs need, and "untested" failed the
-    #: paper's test but meets the tolerance.
-    kind: Literal["regularized", "searched", "anchored", "untested"]
+    #: paper's test but meets the tolerance. "discarded" is a step of the safeguard that ended
+    #: above the searched point, which stays.
+    kind: Literal["regularized", "searched", "anchored", "untested", "discarded"]
     #: The F'(x) that the step came with; `point` may hold a smaller one.
     subgradient: Vector
     trials: int = 1
@@ -74,12 +82,18 @@ class Problem:
             return None
         return self.psi.subgradient(smooth.x, smooth.gradient, self.metric.diagonal)
 
-    def sharpened(self, point: Point) -> Point:
+    def with_least_subgradient(self, point: Point) -> Point:
         """The same iterate with its smallest known subgradient."""
         if (best := self.best_psi_subgradient(point.smooth)) is None:
             return point
         other = self.point(point.smooth, best)
         return other if other is not None and other.grad_norm <= point.grad_norm else point
+
+    def point_near(self, known: Point, x: Vector) -> Point | None:
+        """The iterate at the point of psi's domain that is nearest to x."""
+        return self.first_point(
+            known.smooth.moved_to(x if self.psi is None else self.psi.project(x))
+        )
 
     def first_point(self, smooth: Evaluation) -> Point | None:
         best = self.best_psi_subgradient(smooth)

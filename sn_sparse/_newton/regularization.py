@@ -25,6 +25,10 @@ class Adaptive:
         if not self.h:
             self.h = self._FIRST_SHARE * natural_lam(model) / model.grad_norm**self.alpha
 
+    def restart(self) -> None:
+        """Forget H, which rounding error may have driven up."""
+        self.h = 0.0
+
     def lam(self, grad_norm: float) -> float:
         return max(self.h * grad_norm**self.alpha, 1e-300)
 
@@ -45,5 +49,8 @@ class Fixed(Adaptive):
         self._constant = (6 * m_q) ** (1 / (q - 1))
         super().__init__((q - 2) / (q - 1), self._constant)
 
-    def accept(self, growth: float) -> None:
+    def restart(self) -> None:
         self.h = self._constant
+
+    def accept(self, growth: float) -> None:
+        self.restart()

@@ -13,7 +13,7 @@ from .._core.work import Work
 from .._kernels.jit import Vector
 from .._steps.user import public_metric
 from .point import Move
-from .result import Ending, Record, Status
+from .result import Record
 
 _HEADER = "iter              F(x)   gradient     lambda   length trials  inner  step"
 
@@ -72,7 +72,8 @@ class Reporter:
         self._frame, self._work, self._callback, self._verbose = frame, work, callback, verbose
         self._inner_before = 0
 
-    def report(self, move: Move, solver: str) -> None:
+    def report(self, move: Move, solver: str) -> bool:
+        """Returns False if the callback asks to stop."""
         point, work = move.point, self._work
         record = Record(
             nit=len(self.trace) + 1,
@@ -98,7 +99,8 @@ class Reporter:
             try:
                 self._callback(State(record, move, self._frame))
             except StopIteration:
-                raise Ending(Status.CALLBACK) from None
+                return False
+        return True
 
     @staticmethod
     def _print(r: Record) -> None:

@@ -32,9 +32,9 @@ _MESSAGES = {
     ),
     Status.CALLBACK: "Stopped by the callback.",
     Status.STALLED: (
-        "Stalled: steps are lost in rounding error before the tolerance is met. The tolerance "
-        "is likely tighter than the gradient's accuracy, or f is not smooth here. Loosen the "
-        "tolerance, or move kinks into psi."
+        "Stalled: steps are lost in rounding error, and x may not be a minimizer. The tolerance "
+        "is likely tighter than the gradient's accuracy, some unknowns are nearly dependent, or f "
+        "is not smooth here. Loosen the tolerance, centre far-off columns, or move kinks into psi."
     ),
     Status.UNBOUNDED: (
         "The problem appears unbounded, with no minimizer: {}. Check the objective's signs, or "
@@ -55,11 +55,16 @@ _MESSAGES = {
 }
 
 
-class Ending(Exception):
-    """Raised wherever it becomes clear that the run is over."""
+@dataclass(frozen=True)
+class Ending:
+    status: Status
+    detail: str = ""
+    convex: bool = True
 
-    def __init__(self, status: Status, detail: str = "") -> None:
-        self.status, self.message = status, _MESSAGES[status].format(detail)
+    @property
+    def message(self) -> str:
+        note = "" if self.convex else " The problem is not convex, so other points may be lower."
+        return _MESSAGES[self.status].format(self.detail) + note
 
 
 class Record(dict[str, Any]):

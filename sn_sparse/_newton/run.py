@@ -1,16 +1,15 @@
 """What every kind of Newton step needs: a model at a point, its solution, and checks on both."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from .._kernels.vectors import dot
-from .._steps.model import KAPPA, ROUNDING, Model, Step, StepSolver
+from .._steps.choice import SolverChoice
+from .._steps.model import KAPPA, ROUNDING, Model, Step
 from .audit import Audit
 from .point import Point, Problem
-from .result import Ending, Status
-from .stopping import Stopping
+from .stopping import StoppingRule
 
 
 class Run:
@@ -19,15 +18,20 @@ class Run:
     def __init__(
         self,
         problem: Problem,
-        make_solver: Callable[[Model], StepSolver],
-        stopping: Stopping,
+        solvers: SolverChoice,
+        stopping: StoppingRule,
         audit: Audit,
         *,
         exact: bool,
     ) -> None:
         self.problem, self.stopping, self.audit = problem, stopping, audit
-        self._make_solver, self._exact = make_solver, exact
-        self.solver: StepSolver | None = None
+        self._solvers, self._exact = solvers, exact
+        self.solver_name = ""
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether a larger lambda is of no use at this point."""
+        return self._lost or self.audit.wrong_gradient is not None
 
     def prepare(self, point: Point, forcing: float = ROUNDING) -> Model:
         """Build the model at a point. Inner solves may stop at a relative residual of `forcing`."""
@@ -44,33 +48,30 @@ class Run:
             grad_norm=point.grad_norm,
             work=smooth.work,
             kappa=0.0 if self._exact else KAPPA,
-            forcing=forcing,
+            forcing=max(forcing, hessian.noise),
         )
-        self._point, self._reviewed = point, False
-        self.solver = self.solver or self._make_solver(self.model)
-        self.solver.prepare(self.model)
+        self._point, self._lost = point, False
+        self._solver = self._solvers.for_steps(self.model)
+        self._solver.prepare(self.model)
         return self.model
 
     def step(self, lam: float) -> Step | None:
-        """The model's step, or None if lambda is too small to give one."""
+        """The model's step, or None if lambda is too small to give one, or too large."""
         model, point = self.model, self._point
         model.work.check_time()
-        if lam > 1e300:
-            raise Ending(Status.STALLED)
-        assert self.solver is not None
-        try:
-            step = self.solver.solve(lam)
-        except np.linalg.LinAlgError:
-            self.audit.note_indefinite(model, lam)
+        self._lost = lam > 1e300
+        if self._lost:
             return None
+        try:
+            step = self._solver.solve(lam)
+        except np.linalg.LinAlgError:
+            self.audit.note_indefinite(point, model, lam)
+            return None
+        self.solver_name = self._solver.name
         if not math.isfinite(dot(step.direction, point.subgradient)):
             return None
-        if not self._reviewed:
-            self._reviewed = True
-            self.stopping.review(point, model, step, lam)
-        if self.audit.is_lost(point, step.direction):
-            raise Ending(Status.STALLED)
-        return step
+        self._lost = self.audit.is_lost(point, step.direction)
+        return None if self._lost else step
 
     def trial_point(self, lam: float) -> Point | None:
         """Where the full step lands, or None if that is no usable point."""
@@ -81,8 +82,8 @@ class Run:
             origin.x + step.direction if step.point is None else step.point
         )
         trial = self.problem.point(smooth, step.psi_subgradient)
-        return None if trial is None or self.audit.objects_to(origin, trial) else trial
+        return None if trial is None or self.audit.rejects(origin, trial) else trial
 
-    def settle(self, point: Point) -> Point:
+    def accept(self, point: Point) -> Point:
         """The paper keeps the step's own subgradient. The inexact method takes the smallest."""
-        return point if self._exact else self.problem.sharpened(point)
+        return point if self._exact else self.problem.with_least_subgradient(point)

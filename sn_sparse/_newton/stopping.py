@@ -1,188 +1,172 @@
-"""When a run has converged."""
+"""Stopping rules: what it means for a point to be good enough."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from .._core.hessian import Hessian
-from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .._steps.model import Model, Step
-from .point import EPSILON, Point
-from .result import Ending, Status
+from .._steps.choice import SolverChoice
+from .optimality import Tolerance, bound_by_model
+from .point import Move, Point, Problem
+from .rounding import value_noise
 
 DEFAULT_GAP = 1e-7
-# The decrement, over the scale of F, that suffices alone, and that suffices with a short step.
-_DECREMENT_ALONE, _DECREMENT_WITH_STEP = 1e-20, 1e-14
-_SHORT_STEP = 1e-7
-# Progress stands in for the scale of an F whose minimum is 0, but a distant start inflates it.
-_PROGRESS_SHARE = 1e-10
-_REFUTING_GAP = 1e-5
+# The gap is also held against this multiple of what is at stake, since a constant inflates |F|.
+_STAKE_FACTOR = 10.0
+# With no gap, Newton's last digits are cheap. A step is negligible if its fall, over the scale of
+# F, is below the first of these, or below the second while no unknown moves by the third.
+_FALL_ALONE, _FALL_WITH_STEP, _SHORT_STEP = 1e-20, 1e-14, 1e-7
+# The fall from the start is the scale of an F whose minimum is 0, but a distant start inflates it.
+# So it counts only by this share, once so many short steps have not ended the run, and from a
+# point at most so many times as large as x.
+_FALL_SHARE, _CREEPING, _DISTANT = 1e-10, 8, 100.0
+# After a failed test of optimality, which costs a solve, the gradient must shrink by this factor.
+_RETRY = 0.1
 
 
-class GradientRule:
+class StoppingRule:
+    """Says when a run has succeeded. Only `is_met` must be written."""
+
+    def begin(self, start: Point, problem: Problem, solvers: SolverChoice) -> None:
+        """Called once, before anything else."""
+
+    def is_met(self, point: Point) -> str | None:
+        """Why the point is good enough, if it is. Also asked of trial points, so it is cheap."""
+        raise NotImplementedError
+
+    def is_met_after(self, move: Move) -> str | None:
+        """Asked once of each accepted step whose point `is_met` did not accept."""
+        return None
+
+    def is_met_at_rest(self, point: Point) -> str | None:
+        """Asked of a point from which steps make no progress."""
+        return None
+
+    def allows_imbalance(self, point: Point) -> bool:
+        """Whether a run that ended here may instead ignore a slope that is rounding in the data."""
+        return False
+
+    def useful_reduction(self, point: Point) -> float:
+        """The factor on g beyond which a more accurate step is wasted, or 0 if none is known."""
+        return 0.0
+
+
+class GradientRule(StoppingRule):
     """Stop when `g <= atol + rtol * g_0`."""
 
-    def __init__(self, start: Point, rtol: float, atol: float) -> None:
-        self._target = atol + rtol * start.grad_norm
+    def __init__(self, rtol: float, atol: float) -> None:
+        self._rtol, self._atol = rtol, atol
 
-    def is_met(self, point: Point) -> bool:
-        return point.grad_norm <= self._target
+    def begin(self, start: Point, problem: Problem, solvers: SolverChoice) -> None:
+        self._target = self._atol + self._rtol * start.grad_norm
 
-    def reason(self, point: Point) -> str:
+    def is_met(self, point: Point) -> str | None:
+        if point.grad_norm > self._target:
+            return None
         return f"the gradient norm, {point.grad_norm:.2e}, is within the tolerance"
 
     def useful_reduction(self, point: Point) -> float:
-        """The factor on g beyond which a more accurate step is wasted."""
         return 0.7 * self._target / point.grad_norm
 
-    def review(self, point: Point, model: Model, step: Step, lam: float) -> None:
-        """See the first step from each point, and end the run if it shows convergence."""
 
-    def accepts_stall(self, point: Point) -> bool:
-        """Whether a point that rounding error keeps from improving has converged."""
-        return False
-
-
-class ErrorRule(GradientRule):
-    """Stop on the objective's error: a proved gap if there is one, else the Newton decrement.
+class ErrorRule(StoppingRule):
+    """Stop on the objective's error: a proved gap if there is one, else Newton's model of it.
 
     A small gradient alone proves nothing on badly scaled data, or after a distant start.
     """
 
-    def __init__(self, start: Point, ftol: float | None) -> None:
-        self._start, self._ftol = start, ftol
-        # Under a heavy penalty, zero itself has nearly the least value, but it is no answer.
-        gap = math.inf if start.gap is None or start.x.any() else start.gap
-        self._most_at_stake = 1e-4 * gap if gap < 1e-3 * abs(start.value) else math.inf
-        # Of the latest reviewed step: whether it passed, its point, and decrement / threshold.
-        self._passed = False
-        self._reviewed: Point | None = None
-        self._excess = math.inf
-        self._settled = False
+    def __init__(self, ftol: float | None) -> None:
+        self._given, self._ftol = ftol, ftol or DEFAULT_GAP
+        self._retry_below, self._short_steps = math.inf, 0
+        self._expected_excess = math.inf  # of the next step's fall, over a negligible one
 
-    def _allowed_gap(self, point: Point) -> float:
-        return (self._ftol or DEFAULT_GAP) * min(abs(point.value), self._most_at_stake)
+    def begin(self, start: Point, problem: Problem, solvers: SolverChoice) -> None:
+        self._start, self._problem, self._solvers = start, problem, solvers
+        self._nearby_start = start
 
-    def is_met(self, point: Point) -> bool:
-        gap = point.gap
-        return point.grad_norm == 0 or (gap is not None and gap <= self._allowed_gap(point))
+    def is_met(self, point: Point) -> str | None:
+        if point.gap is not None and point.gap <= self._allowed_gap(point):
+            return _proved(point.gap)
+        return "the gradient is zero" if point.grad_norm == 0 else None
 
-    def reason(self, point: Point) -> str:
-        if point.gap is None:
-            return "the gradient is zero"
-        return f"the objective is proved to be within {point.gap:.2e} of its minimum"
+    def is_met_after(self, move: Move) -> str | None:
+        point = move.point
+        if np.abs(self._nearby_start.x).max() > _DISTANT * max(1.0, np.abs(point.x).max()):
+            self._nearby_start = point
+        if not self._is_negligible(move):
+            return None
+        if point.gap is not None:  # it may yet fall, and a proof is worth a few more steps
+            return self._by_gap(point)
+        if point.grad_norm > self._retry_below:
+            return None
+        self._retry_below = _RETRY * point.grad_norm
+        return self._by_model(point, 0.0, self._given or _FALL_WITH_STEP)
+
+    def is_met_at_rest(self, point: Point) -> str | None:
+        if reason := self._by_gap(point):
+            return reason
+        noise, start = value_noise(point), self._start
+        if np.abs(point.x).max() > 2 * np.abs(start.x).max():
+            # Far enough along a flat direction, rounding would hide any error.
+            noise = min(noise, math.sqrt(point.epsilon) * max(abs(point.value), self._fall(point)))
+        return self._by_model(point, noise, self._ftol)
+
+    def allows_imbalance(self, point: Point) -> bool:
+        return point.gap is None
 
     def useful_reduction(self, point: Point) -> float:
         if point.gap:
             share = self._allowed_gap(point) / point.gap
             return 0.7 * (math.sqrt(share) if point.psi is None else share)
-        if self._reviewed is None:
+        return 0.1 / max(1.0, math.sqrt(self._expected_excess))
+
+    def _fall(self, point: Point) -> float:
+        return max(0.0, self._start.value - point.value)
+
+    def _stand_in(self, point: Point) -> float:
+        if self._short_steps < _CREEPING or point.gap is not None:
             return 0.0
-        if self._passed:
-            return 0.1
-        ahead = math.sqrt(self._excess) * point.grad_norm / self._reviewed.grad_norm
-        return min(0.1, 0.1 / ahead) if ahead > 0 else 0.1
+        return _FALL_SHARE * max(0.0, self._nearby_start.value - point.value)
 
-    def review(self, point: Point, model: Model, step: Step, lam: float) -> None:
-        direction, start = step.direction, self._start
-        decrement = abs(dot(model.gradient, direction) + step.psi_slope)
-        progress = max(0.0, start.value - point.value)
-        # |F| grows with an added constant, and progress with a distant start: hence the minimum.
-        alone = (self._ftol or _DECREMENT_ALONE) * min(abs(point.value), progress)
-        faint = _DECREMENT_WITH_STEP * max(abs(point.value), progress)
-        with_step = _DECREMENT_WITH_STEP * max(abs(point.value), _PROGRESS_SHARE * progress)
-        threshold = alone if self._ftol else _DECREMENT_WITH_STEP * progress
-        passed_before, self._passed = self._passed, False
-        # Rounding error soon drives lambda up, so a stall is judged by the last honest step.
-        self._settled = self._settled and decrement <= faint
-        self._reviewed, self._excess = point, decrement / threshold if threshold else math.inf
-        if decrement > max(alone if point.gap is None else 0.0, faint) and point is not start:
-            return
+    def _allowed_gap(self, point: Point) -> float:
+        stake = point.stake or self._fall(point)
+        return self._ftol * min(abs(point.value), _STAKE_FACTOR * stake)
+
+    def _by_gap(self, point: Point) -> str | None:
+        if point.gap is not None and point.gap <= self._ftol * abs(point.value):
+            return _proved(point.gap)
+        return None
+
+    def _by_model(self, point: Point, noise: float, ftol: float) -> str | None:
+        size = abs(point.value)
+        least = max(4 * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point), noise)
+        if point.gap is not None and point.gap <= least:
+            return _proved(point.gap)
+        tolerance = Tolerance(least, min(size, self._fall(point)), ftol)
+        if (allowed := bound_by_model(point, tolerance, self._problem, self._solvers)) is None:
+            return None
+        return f"by Newton's model, no direction lowers the objective by {allowed:.2e}"
+
+    def _is_negligible(self, move: Move) -> bool:
+        point, step = move.point, move.point.x - move.origin.x
+        size, fall = abs(point.value), self._fall(point)
+        promised = abs(dot(move.origin.subgradient, step))
+        # In single precision, as many digits are asked for as it has.
+        short = max(_SHORT_STEP, 100 * point.epsilon)
+        with_step = _FALL_WITH_STEP * (short / _SHORT_STEP) ** 2
+        expected = promised * min(1.0, point.grad_norm / move.origin.grad_norm) ** 2
+        threshold = (self._given or with_step) * fall
+        self._expected_excess = expected / threshold if threshold else math.inf
         # An unknown at zero has no size of its own. It borrows the others', up to 1.
-        reach = max(_largest(point.x), 1e-2 * _largest(point.x - start.x))
-        short = _SHORT_STEP * (np.abs(point.x) + min(reach, 1.0))
-
-        def is_small(level: float) -> bool:
-            return all(
-                fall <= alone or (fall <= level and (np.abs(move) <= short).all())
-                for fall, move in _steps_to_judge(model, decrement, direction)
-            )
-
-        # While lambda dominates the curvature, the step says little about the distance left.
-        honest = lam * model.metric.norm(direction) ** 2 <= decrement / 2
-        if honest and (self._ftol is not None or self._gradient_fell(point)):
-            self._settled = is_small(faint)
-            self._passed = self._settled and point.gap is None and is_small(with_step)
-        if self._passed and passed_before:
-            raise Ending(Status.CONVERGED, f"the Newton decrement is down to {decrement:.2e}")
-        suspect = decrement <= faint or (np.abs(direction) <= 1e-3 * short).all()
-        if suspect and not self._passed and self._is_rounding_error(point, model.hessian):
-            raise Ending(Status.CONVERGED, "only rounding error is left in the gradient")
-
-    def accepts_stall(self, point: Point) -> bool:
-        if point.gap is not None and point.gap <= (self._ftol or DEFAULT_GAP) * abs(point.value):
+        reach = max(np.abs(point.x).max(), 1e-2 * np.abs(point.x - self._start.x).max())
+        is_short = promised <= with_step * max(size, fall) and bool(
+            (np.abs(step) <= short * (np.abs(point.x) + min(reach, 1.0))).all()
+        )
+        self._short_steps = self._short_steps + 1 if is_short else 0
+        if promised <= (self._given or _FALL_ALONE) * min(size, fall):
             return True
-        if self._settled and (point.psi is None or not _is_refuted(point)):
-            return True
-        return _is_fixed_by_prox(point) or self._is_rounding_error(point, point.smooth.hessian())
-
-    def _gradient_fell(self, point: Point) -> bool:
-        return point.grad_norm <= 1e-4 * self._start.grad_norm
-
-    def _is_rounding_error(self, point: Point, hessian: Hessian) -> bool:
-        """Whether a change in the last bits of x moves every entry of F'(x) by about its size."""
-        x, smooth = point.x, point.smooth
-        if _is_refuted(point):
-            return False
-        if not self._gradient_fell(point) and _largest(x - self._start.x) > 1e-2 * _largest(x):
-            return False
-        generator, noise = np.random.default_rng(0), np.zeros(x.size)
-        for _ in range(4):
-            nearby = x * (1 + 8 * EPSILON * generator.standard_normal(x.size))
-            nearby = nearby if point.psi is None else point.psi.project(nearby)
-            np.maximum(noise, np.abs(smooth.moved_to(nearby).gradient - smooth.gradient), out=noise)
-            if not _largest(point.subgradient) <= 1e3 * _largest(noise):
-                return False
-        if not (np.abs(point.subgradient) <= 100 * noise).all():
-            return False
-        smooth.work.hessian_products += 1
-        # At a kink the gradient jumps by far more than the Hessian accounts for.
-        return _largest(noise) <= 1e6 * _largest(hessian.product(nearby - x))
+        return is_short and promised <= with_step * max(size, self._stand_in(point))
 
 
-Stopping = GradientRule
-
-
-def _is_refuted(point: Point) -> bool:
-    """Past a condition number of 1e16, a gradient can be all noise far from the minimum."""
-    if point.gap is None or point.gap <= _REFUTING_GAP * abs(point.value):
-        return False
-    # A gap rests on the penalty, so it stays wide where that is lost in F's rounding.
-    penalty = point.smooth.ridge_value + (point.psi.value(point.x) if point.psi else 0.0)
-    return not 0 < penalty < point.resolution
-
-
-def _steps_to_judge(
-    model: Model, decrement: float, direction: Vector
-) -> Iterator[tuple[float, Vector]]:
-    """The solver's step, then each coordinate's own, which exposes columns too small to notice."""
-    yield decrement, direction
-    if (diagonal := model.hessian.diagonal()) is not None:
-        slopes = model.subgradient / 2
-        steps = np.divide(slopes, diagonal, where=diagonal > 0, out=np.zeros(slopes.size))
-        yield _largest(steps * slopes), steps
-
-
-def _is_fixed_by_prox(point: Point) -> bool:
-    """Whether a long proximal gradient step leaves x exactly as it is, which proves it optimal."""
-    x, gradient, moving = point.x, point.smooth.gradient, point.smooth.gradient != 0
-    if point.psi is None:
-        return False
-    step = float(np.abs(x[moving] / gradient[moving]).max(initial=0.0)) or 1.0
-    return step < math.inf and np.array_equal(point.psi.prox(x - step * gradient, step), x)
-
-
-def _largest(v: Vector) -> float:
-    return float(np.abs(v).max())
+def _proved(gap: float) -> str:
+    return f"the objective is proved to be within {gap:.2e} of its minimum"

@@ -9,7 +9,7 @@ The count starts afresh whenever the gradient falls to a quarter of its record. 
 only logarithmically often, and it spares a linearly converging run the safeguard's strict solves.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -32,12 +32,26 @@ _NEGLIGIBLE_SHARE, _DOMINANT_SHARE = 1e-3, 0.9
 _GOOD_LENGTH = 0.3
 
 
-def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move]:
+def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | None]:
+    """Where searched steps get nowhere, the safeguard takes over at once, from that very point."""
+    while True:
+        point = yield from _watched_moves(run, rule, point)
+        yield None
+        if not run.audit.allow_restart():
+            return
+        rule.restart()
+        if (move := regularized_move(run, rule, point)) is not None:
+            point = move.point
+            yield move
+
+
+def _watched_moves(run: Run, rule: Adaptive, point: Point) -> Generator[Move, None, Point]:
     searcher, patience = _Searcher(run, rule, point), PATIENCE
     anchor, misses, decrease, record = point, 0, 0.0, point.grad_norm
-    while True:
+    while not run.audit.is_idle:
         if misses < patience:
-            move = searcher.move(point)
+            if (move := searcher.move(point)) is None:
+                break
             point, misses, decrease = move.point, misses + 1, decrease + _decrease(move)
             growth = point.grad_norm / anchor.grad_norm
             needed = point.grad_norm * (point.grad_norm / (4 * rule.lam(anchor.grad_norm)))
@@ -47,14 +61,19 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move]:
                 move = replace(move, kind="anchored")
             if point.grad_norm <= record / 4:
                 misses, record = 0, point.grad_norm
-            yield move
         else:
-            move = regularized_move(run, rule, anchor)
+            if (move := regularized_move(run, rule, anchor)) is None:
+                break
             anchor, misses, decrease = move.point, 0, decrease - _decrease(move)
             patience = min(2 * patience, MOST_PATIENCE)
             if decrease <= 0 or run.stopping.is_met(anchor):
                 point, decrease, patience = anchor, 0.0, PATIENCE
-                yield move
+            else:
+                move = Move(
+                    point, point, move.lam, "discarded", point.subgradient, move.trials, 0.0
+                )
+        yield move
+    return point
 
 
 def _decrease(move: Move) -> float:
@@ -73,7 +92,7 @@ class _Searcher:
         self._forcing = Forcing(start, run.stopping)
         self._h, self._guessed = rule.h, not rule.h
 
-    def move(self, point: Point) -> Move:
+    def move(self, point: Point) -> Move | None:
         run = self._run
         model = run.prepare(point, self._forcing.at(point))
         power = point.grad_norm**self._rule.alpha
@@ -85,10 +104,12 @@ class _Searcher:
             if step is not None and (found := self._search(point, step)) is not None:
                 length, landed = found
                 self._adapt(lam, step, length)
-                settled = run.settle(landed)
-                return Move(point, settled, lam, "searched", landed.subgradient, trials, length)
+                accepted = run.accept(landed)
+                return Move(point, accepted, lam, "searched", landed.subgradient, trials, length)
+            if run.is_stuck:
+                break
             self._h = lam / power * 4.0 ** min(trials, 5)
-        raise AssertionError("the run ends once steps are lost in rounding")
+        return None
 
     def _adapt(self, lam: float, step: Step, length: float) -> None:
         """Fall fast and rise slowly: on a piecewise objective most steps are cut short by a new
@@ -119,6 +140,8 @@ class _Searcher:
             return None
         line = point.smooth.line(direction, step.point)
         length = search(line, slope, run.audit.noise(point), psi_slope)
+        if length == 0 and run.audit.finds_more_noise(point):
+            length = search(line, slope, run.audit.noise(point), psi_slope)
         if length == 0 or run.audit.is_lost(point, length * direction):
             run.audit.compare_with_values(point, direction)
             return None
@@ -129,4 +152,4 @@ class _Searcher:
             landed = run.problem.point(smooth, subgradient)
         else:
             return None
-        return None if landed is None or run.audit.objects_to(point, landed) else (length, landed)
+        return None if landed is None or run.audit.rejects(point, landed) else (length, landed)

@@ -1,7 +1,5 @@
 """From the `solver` and `preconditioner` arguments to a step solver."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from .model import Model, StepSolver
@@ -12,27 +10,37 @@ _SOLVERS = ("auto", "cholesky", "cg", "prox")
 _PRECONDITIONERS = ("auto", "amg", "ic", "jacobi")
 
 
-def solver_factory(solver: Any, preconditioner: Any) -> Callable[[Model], StepSolver]:
-    """Check both arguments now. The choice itself waits for the first Hessian."""
-    if isinstance(preconditioner, str):
-        if preconditioner not in _PRECONDITIONERS:
-            raise ValueError(
-                f"preconditioner must be one of {_PRECONDITIONERS}, None or your own, "
-                f"not {preconditioner!r}"
-            )
-    elif preconditioner is not None:
-        UserPreconditioner(preconditioner)
-    if not isinstance(solver, str):
-        own = UserSolver(solver)
-        return lambda model: own
-    if solver not in _SOLVERS:
-        raise ValueError(f"solver must be one of {_SOLVERS} or your own, not {solver!r}")
-    return partial(_choose, solver=solver, preconditioner=preconditioner)
+class SolverChoice:
+    """Checks both arguments at once. The choice itself waits for the first Hessian."""
 
+    def __init__(self, solver: Any, preconditioner: Any) -> None:
+        if isinstance(preconditioner, str):
+            if preconditioner not in _PRECONDITIONERS:
+                raise ValueError(
+                    f"preconditioner must be one of {_PRECONDITIONERS}, None or your own, "
+                    f"not {preconditioner!r}"
+                )
+        elif preconditioner is not None:
+            UserPreconditioner(preconditioner)
+        self._steps: StepSolver | None = None if isinstance(solver, str) else UserSolver(solver)
+        if isinstance(solver, str) and solver not in _SOLVERS:
+            raise ValueError(f"solver must be one of {_SOLVERS} or your own, not {solver!r}")
+        self._solver = solver if isinstance(solver, str) else "auto"
+        self._preconditioner, self._steps_are_systems = preconditioner, False
 
-def _choose(model: Model, solver: str, preconditioner: Any) -> StepSolver:
-    if model.psi is not None or solver == "prox":
-        from .composite import composite_solver  # smooth problems need none of its kernels
+    def for_steps(self, model: Model) -> StepSolver:
+        """The one solver of a run's steps."""
+        if self._steps is None and (model.psi is not None or self._solver == "prox"):
+            from .composite import composite_solver  # smooth problems need none of its kernels
 
-        return composite_solver(model, solver, preconditioner)
-    return smooth_solver(model, solver, preconditioner)
+            self._steps = composite_solver(model, self._solver, self._preconditioner)
+        elif self._steps is None:
+            self._steps, self._steps_are_systems = self.for_systems(model), True
+        return self._steps
+
+    def for_systems(self, model: Model) -> StepSolver:
+        """A solver for a model with no psi. Where the steps' own is one, its factors are reused."""
+        if self._steps is not None and self._steps_are_systems:
+            return self._steps
+        solver = "auto" if self._solver == "prox" else self._solver
+        return smooth_solver(model, solver, self._preconditioner)

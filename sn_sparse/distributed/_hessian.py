@@ -18,8 +18,8 @@ class RankSumHessian(Hessian):
 
     def __init__(self, own: Hessian, team: Team) -> None:
         self._own, self._team = own, team
-        product_cost, matrix_cost = team.largest(
-            own.product_cost, own.matrix_cost if own.form else math.inf
+        product_cost, matrix_cost, self.noise = team.largest(
+            own.product_cost, own.matrix_cost if own.form else math.inf, own.noise
         )
         super().__init__(own.dim, product_cost + _sending_cost(own.dim))
         if self.dim <= DENSE_LIMIT and matrix_cost < math.inf:

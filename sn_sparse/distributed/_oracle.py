@@ -13,6 +13,8 @@ from .._core.hessian import Hessian
 from .._core.metric import as_metric
 from .._core.objective import Evaluation, Line, Objective
 from .._core.oracle import as_objective, dimension_of
+from .._core.penalty import Penalty
+from .._core.precision import DOUBLE, SINGLE
 from .._core.sum import Sum
 from .._core.work import Work
 from .._kernels.jit import Vector
@@ -65,6 +67,10 @@ class _Zero:
 class _RankSum(Objective):
     def __init__(self, own: Objective, team: Team) -> None:
         self.own, self.team, self.dim = own, team, own.dim
+        self.epsilon = DOUBLE  # the coarsest of any rank
+
+    def _for_run(self, psi: Penalty | None) -> Objective:
+        return _RankSum(self.own._for_run(psi), self.team)
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         return _RankSumEvaluation(self, x, work, lambda: self.own._evaluate(x, Work()))
@@ -87,8 +93,21 @@ class _RankSumEvaluation(Evaluation):
         del self._begin  # it may hold the evaluation before this one
         return own
 
+    @property
+    def epsilon(self) -> float:
+        return self.objective.epsilon
+
+    def measure_precision(self) -> None:
+        with self.team.together():
+            self.own.measure_precision()
+        [self.objective.epsilon] = self.team.largest(self.own.epsilon)
+
     def _value(self) -> float:
-        return float(self.team.add_up((), lambda: self.own.value, self.x))
+        value, single = self.team.add_up(
+            (2,), lambda: (self.own.value, self.own.epsilon > DOUBLE), self.x
+        )
+        self.objective.epsilon = SINGLE if single else DOUBLE
+        return float(value)
 
     def _gradient(self) -> Vector:
         return self.team.add_up(self.x.shape, lambda: self.own.gradient, self.x)

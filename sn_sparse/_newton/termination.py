@@ -1,0 +1,130 @@
+"""Every way that a run can end. The steps, the audit and the stopping rule only report to it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.work import NotFinite, OutOfTime
+from .point import Move, Point
+from .reporter import Reporter
+from .result import Ending, Status
+from .rounding import balanced_point
+from .run import Run
+
+# A first step that changes no unknown by this share suggests that the start is the answer.
+_NO_CHANGE = 1e-11
+_BALANCED = (
+    "x is a minimizer but for a constant slope along a flat direction, which is as small as "
+    "rounding in the data and was ignored"
+)
+
+
+def bad_start(value: float) -> Ending:
+    what = "gradient" if math.isfinite(value) else "value"
+    return Ending(Status.NOT_FINITE, f"The {what} at the start")
+
+
+class Termination:
+    """Takes moves until the run is over. Then `point` is its result.
+
+    `moves` gives None where it is stuck. It may have another way on, or else it ends.
+    """
+
+    def __init__(self, run: Run, start: Point, reporter: Reporter, max_iter: float) -> None:
+        self._run, self._rule, self._audit = run, run.stopping, run.audit
+        self._reporter, self._max_iter = reporter, max_iter
+        self.point = self._start = start
+        self._rested: Point | None = None
+
+    def follow(self, moves: Iterator[Move | None]) -> Ending:
+        try:
+            ending = self._at_point(None)
+            while ending is None:
+                ending = self._advance(moves)
+        except OutOfTime:
+            return Ending(Status.MAX_TIME)
+        except NotFinite:
+            ending = self._no_minimizer(lost=True) or Ending(Status.NOT_FINITE, "The Hessian")
+        with suppress(OutOfTime, NotFinite):
+            ending = self._reconsidered(ending)
+        return ending
+
+    def _advance(self, moves: Iterator[Move | None]) -> Ending | None:
+        if self.point.grad_norm == 0:  # and yet the rule is not met
+            return self._at_rest() or Ending(Status.STALLED)
+        try:
+            move = next(moves)
+        except StopIteration:
+            return self._stalled()
+        if move is None or self._confirms_start(move):
+            ending = self._wrong_gradient() or self._at_rest()
+            if ending or move is None:
+                return ending
+        self.point = move.point
+        if not self._reporter.report(move, self._run.solver_name):
+            return Ending(Status.CALLBACK)
+        return self._at_point(move)
+
+    def _at_point(self, move: Move | None) -> Ending | None:
+        point, is_new = self.point, move is not None and move.kind != "discarded"
+        if move is not None and is_new:
+            self._audit.watch(move)
+        if ending := self._no_minimizer(lost=self._audit.is_adrift):
+            return ending
+        if reason := self._rule.is_met(point) or (
+            move and is_new and self._rule.is_met_after(move)
+        ):
+            return Ending(Status.CONVERGED, reason)
+        if len(self._reporter.trace) >= self._max_iter:
+            return self._no_minimizer(lost=True) or Ending(Status.MAX_ITER)
+        return None
+
+    def _at_rest(self) -> Ending | None:
+        if self._rested is self.point:
+            return None
+        self._rested = self.point
+        # The paper's own subgradient need not vanish at an optimal vertex.
+        point = self._run.problem.with_least_subgradient(self.point)
+        if reason := self._rule.is_met(point) or self._rule.is_met_at_rest(point):
+            self.point = point
+            return Ending(Status.CONVERGED, reason)
+        return None
+
+    def _stalled(self) -> Ending:
+        if ending := self._no_minimizer(lost=True):
+            return ending
+        if not self._audit.examine_stall(self.point):
+            return Ending(Status.NOT_FINITE, "The value or the gradient next to x")
+        return self._wrong_gradient() or Ending(Status.STALLED)
+
+    def _no_minimizer(self, *, lost: bool) -> Ending | None:
+        reason = self._audit.why_no_minimizer(self.point, lost=lost)
+        return Ending(Status.UNBOUNDED, reason) if reason else None
+
+    def _wrong_gradient(self) -> Ending | None:
+        evidence = self._audit.wrong_gradient
+        return Ending(Status.BAD_GRADIENT, evidence) if evidence else None
+
+    def _confirms_start(self, move: Move) -> bool:
+        if self._reporter.trace:
+            return False
+        x = move.origin.x
+        return bool((np.abs(move.point.x - x) <= _NO_CHANGE * np.abs(x)).all())
+
+    def _reconsidered(self, ending: Ending) -> Ending:
+        """Look again at an ending whose true cause may be another."""
+        status, audit, point = ending.status, self._audit, self.point
+        stationary = status in (Status.CONVERGED, Status.STALLED)
+        if (stationary or status == Status.UNBOUNDED) and self._rule.allows_imbalance(point):
+            answer = balanced_point(self._run.problem, self._start, audit.flattest, point)
+            if answer is not None:
+                self.point, audit.convex = answer, True
+                return Ending(Status.CONVERGED, _BALANCED)
+        doubtful = not audit.convex or not self._reporter.trace
+        if stationary and doubtful and audit.has_negative_curvature(point):
+            audit.convex = False
+            return Ending(Status.NOT_CONVEX)
+        return ending if audit.convex else replace(ending, convex=False)
