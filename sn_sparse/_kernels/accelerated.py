@@ -17,14 +17,13 @@ ORIGIN, GRADIENT, SCALING = range(3)
 POINT, SUBGRADIENT, STEP, IMAGE, OLD_STEP, OLD_IMAGE = range(3, 9)
 TARGET, STEP_SIZES, TRIAL, TRIAL_STEP, TRIAL_IMAGE = range(9, 14)
 VECTOR_COUNT = 14
-# The entries of `pace`: the curvature assumed, in units of SCALING, and steps since a restart.
-LIPSCHITZ, STREAK = range(2)
+# The entries of `pace`: the curvature assumed, in units of SCALING; steps since a restart; and
+# the relative error of a product.
+LIPSCHITZ, STREAK, NOISE = range(3)
 # What `judge` returns.
 GOING, AT_ROUNDING, NEGATIVE_CURVATURE, NOT_FINITE = range(4)
 
 _EPSILON = float(np.finfo(np.float64).eps)
-# The relative error allowed to a product, which may come from differences of gradients.
-_PRODUCT_NOISE = 1e-7
 
 
 @kernel
@@ -66,7 +65,7 @@ def judge(vectors: Array, pace: Vector) -> int:
     if not np.isfinite(curvature + moved):
         return NOT_FINITE
     lipschitz = pace[LIPSCHITZ]
-    noise = _PRODUCT_NOISE * lipschitz * np.sqrt(moved) * np.sqrt(length)
+    noise = pace[NOISE] * lipschitz * np.sqrt(moved) * np.sqrt(length)
     if curvature < -noise:
         return NEGATIVE_CURVATURE
     if curvature > lipschitz * moved + noise:

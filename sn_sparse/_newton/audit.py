@@ -112,7 +112,8 @@ class Audit:
         shortest = max(1e-10, 100 * point.epsilon) * np.abs(point.x).max() / np.abs(step).max()
         for length in 4.0 ** -np.arange(200):
             x = point.x + length * step
-            change = smooth.moved_to(x if psi is None else psi.project(x)).value - smooth.value
+            there = smooth.moved_to(x if psi is None else psi.project(x))
+            change = there.value - smooth.value
             if length < shortest or abs(change) <= 100 * self.noise(point):
                 break
             quotients.append(change / length)
@@ -125,6 +126,8 @@ class Audit:
         if error * length > self.noise(point) / 10 and np.ptp(last) <= 0.01 * error:
             if self.finds_more_noise(point):
                 return self.compare_with_values(point, step)
+            if dot(there.gradient, step) - slope > error / 2:  # f bends within the shortest step
+                return False
             detail = f"along a step its slope is {slope:.6g}, but values give {last[-1]:.6g}"
             self.wrong_gradient = detail
         return False

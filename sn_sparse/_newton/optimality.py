@@ -26,8 +26,9 @@ from .point import Point, Problem
 # The curvature that rounding hides, in units of the precision. Noisier products can make a
 # singular Hessian look indefinite, and then it is raised, up to this share of the diagonal.
 _HIDDEN_CURVATURE, _MOST_HIDDEN = 50.0, 1e-2
-# What directions with less curvature than that may hold, over the scale of F.
-_UNSEEN = 1e-7
+# Over the scale of F: what a slope along a flat direction may be worth at the least curvature,
+# which is more than its rounding error is; and what a solve may leave undecided.
+_FLAT, _UNDECIDED = 1e-12, 1e-7
 # Solves, each of which frees more coordinates or corrects the one before.
 _ROUNDS = 4
 # Curvature can be real and yet below rounding, as between timestamps and an intercept. Where that
@@ -70,14 +71,19 @@ def bound_by_model(
     )
     if psi is not None and not smooth.gradient.any() and _is_least(psi, point.x):
         return 0.0
+    # Within a bounded set, even the tangent plane of f may have little room to fall.
+    shrink, gap = (None if psi is None else psi.fenchel_gap(point.x, smooth.gradient)) or (0, 0)
+    if shrink == 1 and gap <= tolerance.least:
+        return tolerance.least
     if (scaling := _scaling(model)) is None:
         return None
     model.metric, lam = scaling, _HIDDEN_CURVATURE * point.epsilon
     cheap = smooth.trusted or model.hessian.form or point.x.size <= _FEW_UNKNOWNS
     # Neither a constant nor a distant start inflates the size of x, in the units of F.
     scale = min(tolerance.scale, scaling.norm(point.x) ** 2)
-    allowed, hidden = (max(tolerance.least, share * scale) for share in (tolerance.share, _UNSEEN))
-    bound = _Bound(allowed, max(allowed, hidden), _DEEPER if cheap else 1.0, solvers)
+    shares = np.maximum(tolerance.share, [0.0, _FLAT, _UNDECIDED])
+    allowed, flat, hidden = np.maximum(tolerance.least, shares * scale).tolist()
+    bound = _Bound(allowed, flat, hidden, _DEEPER if cheap else 1.0, solvers)
     while lam <= _MOST_HIDDEN:
         try:
             step = bound.step(model, lam)
@@ -111,9 +117,10 @@ def _scaling(model: Model) -> Metric | None:
 
 @dataclass(frozen=True)
 class _Bound:
-    """What the model may gain along directions with curvature, and along those with none."""
+    """What the model may gain along directions with curvature, with none, and undecided."""
 
     allowed: float
+    flat: float
     hidden: float
     depth: float
     solvers: SolverChoice
@@ -138,7 +145,7 @@ class _Bound:
             unsolved = metric.dual_norm(residual) ** 2 / (2 * lam)
             joining = ~movable & (residual != 0)
             depth = self.depth if solves == 0 or (joining.any() and solves < _ROUNDS) else 1.0
-            if not (gain - flat <= self.allowed and flat <= self.hidden):
+            if not (gain - flat <= self.allowed and flat <= self.flat):
                 break
             if flat + unsolved / depth <= self.hidden:
                 return step
@@ -158,7 +165,7 @@ class _Bound:
         question = _Question(
             *(model.x[free], residual, hessian, metric, None),
             *(residual, metric.dual_norm(residual), model.work),
-            most_gain=self.allowed + self.hidden,
+            most_gain=self.allowed + self.flat,
             most_hidden=self.hidden * self.depth / 4,
         )
         solver = self.solvers.for_systems(question)
@@ -173,9 +180,9 @@ def _falls_along(step: Vector, point: Point, model: Model, lam: float, bound: _B
     slope, length = abs(dot(point.subgradient, direction)), metric.norm(direction)
     if not slope > 0:
         return False
-    stretch = _PROMISE * bound.hidden / slope
+    stretch = _PROMISE * bound.allowed / slope
     if lam * length**2 > slope / 4:  # flat: as far as the slope is known to be real
-        most = math.sqrt(bound.hidden / (lam * bound.depth)) * _PROMISE / length
+        most = _PROMISE * bound.allowed / math.sqrt(bound.hidden * lam * bound.depth) / length
     else:
         most = _NEARBY * np.abs(x).max() / np.abs(direction).max()
     if not stretch <= most:
@@ -184,4 +191,4 @@ def _falls_along(step: Vector, point: Point, model: Model, lam: float, bound: _B
     there = there if psi is None else psi.project(there)
     value = point.smooth.moved_to(there).value + (0.0 if psi is None else psi.value(there))
     # A greater fall than the slope promises is noise.
-    return 0.5 <= (point.value - value) / (_PROMISE * bound.hidden) <= 1.1
+    return 0.5 <= (point.value - value) / (_PROMISE * bound.allowed) <= 1.1

@@ -1,6 +1,8 @@
 """Rules for lambda."""
 
+from .._core.metric import Metric
 from .._steps.model import Model
+from .point import Point
 
 
 def natural_lam(model: Model) -> float:
@@ -25,9 +27,9 @@ class Adaptive:
         if not self.h:
             self.h = self._FIRST_SHARE * natural_lam(model) / model.grad_norm**self.alpha
 
-    def restart(self) -> None:
-        """Forget H, which rounding error may have driven up."""
-        self.h = 0.0
+    def restart(self, point: Point, metric: Metric) -> None:
+        """Rounding error may have driven H up. Begin again with a step as long as x."""
+        self.h = point.grad_norm ** (1 - self.alpha) / (metric.norm(point.x) or 1.0)
 
     def lam(self, grad_norm: float) -> float:
         return max(self.h * grad_norm**self.alpha, 1e-300)
@@ -49,8 +51,8 @@ class Fixed(Adaptive):
         self._constant = (6 * m_q) ** (1 / (q - 1))
         super().__init__((q - 2) / (q - 1), self._constant)
 
-    def restart(self) -> None:
+    def restart(self, point: Point, metric: Metric) -> None:
         self.h = self._constant
 
     def accept(self, growth: float) -> None:
-        self.restart()
+        self.h = self._constant

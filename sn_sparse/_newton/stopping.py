@@ -20,6 +20,7 @@ _FALL_ALONE, _FALL_WITH_STEP, _SHORT_STEP = 1e-20, 1e-14, 1e-7
 # So it counts only by this share, once so many short steps have not ended the run, and from a
 # point at most so many times as large as x.
 _FALL_SHARE, _CREEPING, _DISTANT = 1e-10, 8, 100.0
+_WAIT_FOR_GAP = 3
 # After a failed test of optimality, which costs a solve, the gradient must shrink by this factor.
 _RETRY = 0.1
 
@@ -95,12 +96,13 @@ class ErrorRule(StoppingRule):
             self._nearby_start = point
         if not self._is_negligible(move):
             return None
-        if point.gap is not None:  # it may yet fall, and a proof is worth a few more steps
+        # A gap may yet fall, and a proof is worth a few more steps.
+        if point.gap is not None and (self._by_gap(point) or self._short_steps < _WAIT_FOR_GAP):
             return self._by_gap(point)
         if point.grad_norm > self._retry_below:
             return None
         self._retry_below = _RETRY * point.grad_norm
-        return self._by_model(point, 0.0, self._given or _FALL_WITH_STEP)
+        return self._by_model(point, 0.0, self._given)
 
     def is_met_at_rest(self, point: Point) -> str | None:
         if reason := self._by_gap(point):
@@ -109,7 +111,8 @@ class ErrorRule(StoppingRule):
         if np.abs(point.x).max() > 2 * np.abs(start.x).max():
             # Far enough along a flat direction, rounding would hide any error.
             noise = min(noise, math.sqrt(point.epsilon) * max(abs(point.value), self._fall(point)))
-        return self._by_model(point, noise, self._ftol)
+        # A user's f may hold a constant, beside which any error looks small.
+        return self._by_model(point, noise, self._ftol if point.smooth.trusted else self._given)
 
     def allows_imbalance(self, point: Point) -> bool:
         return point.gap is None
@@ -137,12 +140,12 @@ class ErrorRule(StoppingRule):
             return _proved(point.gap)
         return None
 
-    def _by_model(self, point: Point, noise: float, ftol: float) -> str | None:
+    def _by_model(self, point: Point, noise: float, ftol: float | None) -> str | None:
         size = abs(point.value)
         least = max(4 * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point), noise)
         if point.gap is not None and point.gap <= least:
             return _proved(point.gap)
-        tolerance = Tolerance(least, min(size, self._fall(point)), ftol)
+        tolerance = Tolerance(least, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)
         if (allowed := bound_by_model(point, tolerance, self._problem, self._solvers)) is None:
             return None
         return f"by Newton's model, no direction lowers the objective by {allowed:.2e}"

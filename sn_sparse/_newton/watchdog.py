@@ -39,8 +39,8 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | No
         yield None
         if not run.audit.allow_restart():
             return
-        rule.restart()
-        if (move := regularized_move(run, rule, point)) is not None:
+        rule.restart(point, run.problem.metric)
+        if (move := _inward_move(run, point) or regularized_move(run, rule, point)) is not None:
             point = move.point
             yield move
 
@@ -76,6 +76,24 @@ def _watched_moves(run: Run, rule: Adaptive, point: Point) -> Generator[Move, No
     return point
 
 
+def _inward_move(run: Run, origin: Point) -> Move | None:
+    """Shrink x for as long as F falls.
+
+    Far out, a loss with straight tails looks piecewise linear, and Newton steps cross one piece
+    at a time. The way back is along the ray.
+    """
+    point = origin
+    while dot(point.subgradient, point.x) > run.audit.noise(point):
+        inner = run.problem.point_near(point, point.x / 10)
+        if inner is None or not inner.value < point.value - 100 * run.audit.noise(point):
+            break
+        point = inner
+    if point is origin:
+        return None
+    run.solver_name = "inward"
+    return Move(origin, point, 0.0, "searched", point.subgradient)
+
+
 def _decrease(move: Move) -> float:
     """F's fall, from values while they have digits to spare, and then by the trapezoid rule."""
     origin, point = move.origin, move.point
@@ -91,9 +109,17 @@ class _Searcher:
         self._run, self._rule = run, rule
         self._forcing = Forcing(start, run.stopping)
         self._h, self._guessed = rule.h, not rule.h
+        self._moves, self._next_review, self._reviewed_value = 0, 2 * PATIENCE, start.value
 
     def move(self, point: Point) -> Move | None:
         run = self._run
+        self._moves += 1
+        if self._moves == self._next_review:
+            slow = abs(point.value) > abs(self._reviewed_value) / 2
+            self._next_review, self._reviewed_value = 2 * self._moves, point.value
+            if slow and (move := _inward_move(run, point)) is not None:
+                self._h = 0.0
+                return move
         model = run.prepare(point, self._forcing.at(point))
         power = point.grad_norm**self._rule.alpha
         self._rule.start(model)

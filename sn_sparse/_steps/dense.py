@@ -73,9 +73,11 @@ class DenseCholesky(Preconditioner):
 
     def build(self, model: Model, lam: float) -> Inverse:
         self.apply_cost = model.hessian.dim**2 / 2
-        matrix = model.hessian.toarray() if model.hessian.form else self._probe(model).copy()
         model.work.factorizations += 1
-        return cholesky(add_metric(matrix, lam, model.metric))
+        return cholesky(add_metric(self.hessian_array(model), lam, model.metric))
+
+    def hessian_array(self, model: Model) -> Array:
+        return model.hessian.toarray() if model.hessian.form else self._probe(model).copy()
 
     def _probe(self, model: Model) -> Array:
         if self._probed is None or self._probed[0] is not model:

@@ -71,7 +71,8 @@ class HalfJacobi(Preconditioner):
 
     def build(self, model: Model, lam: float) -> Inverse:
         hessian = model.hessian
-        assert isinstance(hessian, GramHessian)
+        if not isinstance(hessian, GramHessian):
+            return Jacobi().build(model, lam)
         design, weight = hessian.design, float(hessian.weights.mean())
         if not isinstance(design, StoredDesign):
             return model.metric.solve

@@ -28,5 +28,5 @@ def composite_solver(model: Model, solver: str, preconditioner: Any) -> StepSolv
             f"{choice} solves linear systems on the free coordinates of a separable psi with a "
             f"diagonal metric, but {obstacle}; leave it at 'auto'"
         )
-    proximal = ProximalGradient(scaled=preconditioner is not None)
+    proximal = ProximalGradient(scaled=preconditioner is not None, factors=solver == "auto")
     return proximal if preconditioner is None else Probing(proximal)

@@ -10,15 +10,19 @@ from ..._core.gram import GramHessian
 from ..._core.penalty import require_in_domain
 from ..._kernels import accelerated as fast
 from ..._kernels.jit import Array
-from ..._kernels.prox import NO_PENALTY, apply_prox
+from ..._kernels.prox import NO_PENALTY, SEPARABLE, apply_prox
+from ..dense import DenseCholesky, add_metric, factor_cost
 from ..model import Model, Step
 from .guess import Guess, overflow, shifted_diagonal, shifted_product
+from .lagrangian import FACTORIZATIONS, solve_by_multipliers
 from .lines import BURST_COST, matrix_rows
 
 # Give up after this many iterations without progress, on top of as many as came before them.
 _PATIENCE = 1000
 # Down a flat valley the residual stands still. For this long, a growing step counts as progress.
 _LONGEST_SLIDE = 20_000
+# The least relative error allowed to a product.
+_PRODUCT_NOISE = 1e-7
 
 
 class ProximalGradient:
@@ -26,9 +30,10 @@ class ProximalGradient:
 
     name = "prox"
 
-    def __init__(self, *, scaled: bool = True) -> None:
-        self._scaled = scaled
-        self._pace = np.array([1.0, 0.0])
+    def __init__(self, *, scaled: bool = True, factors: bool = False) -> None:
+        """With `factors`, Newton's method takes over a small problem once that is cheaper."""
+        self._scaled, self._factors = scaled, factors
+        self._pace, self._dense = np.array([1.0, 0.0, 0.0]), DenseCholesky()
 
     def prepare(self, model: Model) -> None:
         self._model, self._rows = model, _compiled_form(model)
@@ -41,6 +46,9 @@ class ProximalGradient:
 
     def solve(self, lam: float) -> Step:
         model = self._model
+        if self.name == "multipliers" and self._newton_iterations() < math.inf:
+            return self._newton_step(lam)
+        self.name = "prox"
         self._start(lam)
         done = progress_at = 0
         least, longest = math.inf, 0.0
@@ -55,6 +63,8 @@ class ProximalGradient:
             guess = self._guess()
             if verdict == fast.AT_ROUNDING or guess.solves(model, lam):
                 break
+            if done > self._newton_iterations():
+                return self._newton_step(lam)
             norm, length = model.metric.dual_norm(guess.residual), model.metric.norm(guess.step)
             if norm < 0.99 * least and length > 0:
                 least, progress_at = norm, done
@@ -68,6 +78,21 @@ class ProximalGradient:
         if self._recipe is None:
             require_in_domain(model.psi, guess.point)
         return guess.as_step()
+
+    def _newton_iterations(self) -> float:
+        """How many iterations cost what a solve by Newton's method would."""
+        model = self._model
+        if not self._factors or self._recipe is None or self._recipe[0] == SEPARABLE:
+            return math.inf
+        if model.metric.matrix is None and not model.metric.is_diagonal:
+            return math.inf
+        each = factor_cost(model.x.size) + 10 * model.iteration_cost
+        return (self._dense.build_cost(model) + FACTORIZATIONS * each) / model.iteration_cost
+
+    def _newton_step(self, lam: float) -> Step:
+        model, self.name, self._last_lam = self._model, "multipliers", None
+        matrix = add_metric(self._dense.hessian_array(model), lam, model.metric)
+        return solve_by_multipliers(model, matrix, lam).as_step()
 
     def _start(self, lam: float) -> None:
         """Begin at the step for the last lambda, which costs no product, if that beats zero."""
@@ -84,7 +109,8 @@ class ProximalGradient:
         else:
             scaling = (model.curvature_scale + lam) * model.metric.diagonal
         vectors[fast.SCALING] = scaling if psi is None else psi.usable_scaling(scaling)
-        self._pace[:] = max(1.0, self._pace[fast.LIPSCHITZ] / 2), 0.0
+        noise = max(_PRODUCT_NOISE, 10 * model.hessian.noise)
+        self._pace[:] = max(1.0, self._pace[fast.LIPSCHITZ] / 2), 0.0, noise
 
     def _guess(self) -> Guess:
         model, vectors = self._model, self._vectors

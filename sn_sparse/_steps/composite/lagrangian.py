@@ -1,0 +1,131 @@
+"""Newton's method for a small subproblem with groups, a simplex or a ball.
+
+Proximal gradients need about the root of the condition number in iterations. Here the method of
+multipliers replaces psi by its Moreau envelope, whose Hessian is known.
+"""
+
+import numpy as np
+
+from ..._core.penalty import Penalty
+from ..._core.precision import DOUBLE
+from ..._kernels.jit import Array, Vector
+from ..._kernels.prox import GROUPS, SIMPLEX, Recipe
+from ..._kernels.vectors import dot
+from ..dense import cholesky
+from ..model import Model
+from .guess import Guess, require_positive
+
+# The envelope's curvature over the Hessian's diagonal. Each round gains about as many digits, and
+# the factor loses as many.
+_STIFFNESS, _ROUNDS = 1e4, 4
+_NEWTON_STEPS, _SEARCH_STEPS = 30, 25
+# A round ends once the Newton decrement has fallen by this factor.
+_SOLVED = 1e-8
+# The share of the diagonal that keeps rounding from breaking definiteness.
+_LEAST_SHIFT = 4e-15
+#: About how many factorizations a solve takes.
+FACTORIZATIONS = 15
+
+
+def solve_by_multipliers(model: Model, matrix: Array, lam: float) -> Guess:
+    """`matrix` is `hessian + lam B`."""
+    psi, x = model.psi, model.x
+    assert psi is not None
+    diagonal = require_positive(matrix.diagonal())
+    step, multipliers = np.zeros(x.size), model.subgradient - model.gradient
+    for _ in range(_ROUNDS):
+        envelope = _Envelope(psi, x, multipliers, 1 / (_STIFFNESS * diagonal))
+        before, step = step, _minimize(model, matrix, envelope, step)
+        point, multipliers = envelope.at(step)
+        guess = Guess.at(model, point, model.gradient + matrix @ (point - x))
+        if guess.solves(model, lam) or step is before:
+            break
+    return guess
+
+
+class _Envelope:
+    def __init__(self, psi: Penalty, x: Vector, multipliers: Vector, steps: Vector) -> None:
+        self.psi, self.steps, self._centre = psi, steps, x + steps * multipliers
+
+    def at(self, step: Vector) -> tuple[Vector, Vector]:
+        """The proximal point, and the envelope's gradient, which is a subgradient there."""
+        target = self._centre + step
+        point = self.psi.prox(target, self.steps)
+        # The difference has lost digits, which the nearest true subgradient gets back.
+        pull = self.psi.subgradient(point, (point - target) / self.steps, 1 / self.steps)
+        assert pull is not None
+        return point, pull
+
+
+def _minimize(model: Model, matrix: Array, envelope: _Envelope, step: Vector) -> Vector:
+    recipe, first = envelope.psi.recipe, 0.0
+    assert recipe is not None
+    for _ in range(_NEWTON_STEPS):
+        model.work.check_time()
+        point, pull = envelope.at(step)
+        smooth_slope = model.gradient + matrix @ step
+        system = matrix + _envelope_hessian(recipe, point, pull, envelope.steps)
+        system.flat[:: step.size + 1] *= 1 + _LEAST_SHIFT
+        model.work.factorizations += 1
+        model.work.inner_iterations += 1
+        direction = -cholesky(system)(smooth_slope + pull)
+        decrement = -dot(smooth_slope + pull, direction)
+        first = first or decrement
+        # What rounding the prox's argument adds to the envelope.
+        noise = 100 * DOUBLE**2 * dot(point, point / envelope.steps + point * matrix.diagonal())
+        if not decrement > max(_SOLVED * first, noise):
+            break
+        slope, curvature = dot(smooth_slope, direction), dot(direction, matrix @ direction)
+        if not (length := _search(envelope, step, direction, slope, curvature, decrement)):
+            break
+        step = step + length * direction
+    return step
+
+
+def _search(
+    envelope: _Envelope,
+    step: Vector,
+    direction: Vector,
+    slope: float,
+    curvature: float,
+    fall: float,
+) -> float:
+    """A length of at most 1 at which the slope has all but vanished, by the Illinois method."""
+    ends, length, last = [[0.0, -fall], [1.0, 0.0]], 1.0, -1
+    for _ in range(_SEARCH_STEPS):
+        there = (
+            slope + length * curvature + dot(envelope.at(step + length * direction)[1], direction)
+        )
+        if abs(there) <= 0.1 * fall or (there < 0 and length == 1):
+            return length
+        side = int(there > 0)
+        ends[side], ends[1 - side][1] = (
+            [length, there],
+            ends[1 - side][1] / (1 + 3 * (side == last)),
+        )
+        (low, falling), (high, rising), last = *ends, side
+        length = low - falling * (high - low) / (rising - falling)
+    return ends[0][0]
+
+
+def _envelope_hessian(recipe: Recipe, point: Vector, pull: Vector, steps: Vector) -> Array:
+    """`(I - prox') / steps`, without the cancellation in that form."""
+    kind, terms, starts, members = recipe
+    if kind == SIMPLEX:
+        support = point > 0
+        return np.diag(~support / steps) + np.outer(support, support) / steps[support].sum()
+    hessian = np.zeros((point.size, point.size))
+    groups = np.split(members, starts[1:-1]) if kind == GROUPS else [np.arange(point.size)]
+    for weight, own in zip(terms[0], groups, strict=True):
+        z, step = point[own], steps[own]
+        if dot(z, z) == 0:
+            hessian[own, own] = (kind == GROUPS and weight > 0) / step
+            continue
+        # In a group, and on the ball's surface, the pull is this multiple of the point.
+        ratio = weight / np.sqrt(dot(z, z)) if kind == GROUPS else dot(pull, z) / dot(z, z)
+        if ratio > 0:
+            normal = z / (1 + ratio * step)
+            along = -ratio / dot(z, normal) if kind == GROUPS else 1 / dot(step * z, normal)
+            block = np.diag(ratio / (1 + ratio * step)) + along * np.outer(normal, normal)
+            hessian[np.ix_(own, own)] = block
+    return hessian
