@@ -23,11 +23,15 @@ class GradientDifferences(LinearOperator):
         base: Vector | None = None,
         share: float | None = None,
         psi: Penalty | None = None,
+        least_size: float = 1.0,
     ) -> None:
-        """`base` is the gradient at x, and `share` the step over the size of the unknowns."""
+        """`base` is the gradient at x, and `share` the step over the size of the unknowns.
+
+        An unknown near zero has no size of its own, and is given `least_size`.
+        """
         super().__init__(np.float64, (x.size, x.size))
         self.gradient, self._x, self._base, self._share, self._psi = gradient, x, base, share, psi
-        self._precision = Precision()
+        self._least_size, self._precision = least_size, Precision()
 
     def _gradient_at(self, x: Vector) -> Vector:
         gradient = self.gradient(x.copy())
@@ -46,7 +50,8 @@ class GradientDifferences(LinearOperator):
         unit, share = v / size, self._share or np.sqrt(self._precision.epsilon)
         # The size of the coordinates that this direction moves.
         reach = float(np.abs(x * unit).sum() / np.square(unit).sum())
-        for step in share * np.array([1 + reach, -1 - reach, reach or 1e-8]):
+        usual = reach + self._least_size
+        for step in share * np.array([usual, -usual, reach or 1e-8]):
             step, ahead, behind = self._ends(step, unit)
             base = self._base if behind is x else self._gradient_at(behind)
             difference = self._gradient_at(ahead) - base

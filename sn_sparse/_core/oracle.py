@@ -53,6 +53,7 @@ class _UserObjective(Objective):
     def __init__(self, oracle: Any, dim: int, psi: Penalty | None = None) -> None:
         self.oracle, self.dim, self.psi = oracle, dim, psi
         self.symmetry_checked = False
+        self.largest = 0.0  # of the unknowns, wherever a Hessian came from differences
         self.scale_probe, self.precision = ScaleProbe(), Precision()
 
     def _for_run(self, psi: Penalty | None) -> Objective:
@@ -137,12 +138,11 @@ class _UserEvaluation(Evaluation):
         if isinstance(operator, GradientDifferences) and operator.gradient == oracle.gradient:
             self.measure_precision()
             noise = math.sqrt(self.epsilon)
+            own = self.objective
+            own.largest = max(own.largest, float(np.abs(self.x).max()))
             operator = GradientDifferences(
                 lambda x: self.moved_to(x).gradient,
-                self.x,
-                self.gradient,
-                noise,
-                self.objective.psi,
+                *(self.x, self.gradient, noise, own.psi, min(own.largest or 1.0, 1.0)),
             )
 
         def offered(name: str) -> Any:

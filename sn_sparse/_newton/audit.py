@@ -15,7 +15,9 @@ from .rounding import value_noise
 # Negative curvature below this share of the Hessian may be rounding or differencing error.
 _CURVATURE_NOISE = 1e-6
 # Iterations with no progress at all, and with no halving of g.
-_IDLE_LIMIT, _ADRIFT_LIMIT = 10, 200
+_IDLE_LIMIT, _ADRIFT_LIMIT = 40, 200
+# A step shorter than this share of x counts as so many idle ones.
+_STILL, _STILL_WEIGHT = 1e-11, 5
 # Distances, over the first step's, that show a run to be on its way to infinity: in any case, and
 # if it is getting nowhere while its gradient keeps more than the third's share.
 _RUNAWAY, _FAR, _LASTING_SLOPE = 1e60, 1e8, 1e-9
@@ -31,8 +33,8 @@ class Audit:
         self.wrong_gradient: str | None = None
         #: The first point whose gradient was about the smallest so far.
         self.flattest = start
-        self._best_value, self._best_norm = start.value, start.grad_norm
-        self._descent = self._reach = self._measured_noise = 0.0
+        self._best_value = start.value
+        self._reach = self._measured_noise = 0.0
         self._idle = self._adrift = self._suspicions = 0
         self._restarted_at: tuple[float, float] | None = None
         self._measured_at: Point | None = None
@@ -47,7 +49,7 @@ class Audit:
 
     def allow_restart(self) -> bool:
         """Whether a stuck run may start afresh: not if the last time brought it nothing."""
-        before, now = self._restarted_at, (self._best_value, self._best_norm)
+        before, now = self._restarted_at, (self._best_value, self.flattest.grad_norm)
         self._restarted_at, self._idle = now, 0
         if before is None:
             return True
@@ -151,23 +153,14 @@ class Audit:
         step = point.x - origin.x
         size, distance = float(np.abs(point.x).max()), float(np.abs(step).max())
         self._reach = self._reach or max(size, distance)
-        fall = -dot(origin.subgradient, step)
-        self._descent += fall
-        # Under a large constant, values stand still while the slopes show real progress.
-        moved = distance > max(1e-11, 100 * point.epsilon) * size
-        unseen = abs(point.value - origin.value) <= point.resolution and moved
-        self._adrift = 0 if point.grad_norm < self._best_norm / 2 else self._adrift + 1
-        if point.grad_norm < 0.9 * self.flattest.grad_norm:
-            self.flattest = point
-        least_fall = max(1e-18, 1e3 * point.epsilon**2) * self._descent
-        progressed = (
-            point.value < self._best_value - point.resolution
-            or point.grad_norm < 0.9 * self._best_norm
-            or (unseen and fall > max(least_fall, 1e-20 * point.resolution))
-        )
-        self._best_value = min(self._best_value, point.value)
-        self._best_norm = min(self._best_norm, point.grad_norm)
-        self._idle = 0 if progressed else self._idle + 1
+        self._adrift = 0 if point.grad_norm < self.flattest.grad_norm / 2 else self._adrift + 1
+        flatter = point.grad_norm < 0.9 * self.flattest.grad_norm
+        lower = point.value < self._best_value - point.resolution
+        self.flattest = point if flatter else self.flattest
+        self._best_value = point.value if lower else self._best_value
+        # Under a large constant values stand still, so a run that still moves is given longer.
+        moving = distance > max(_STILL, 100 * point.epsilon) * size
+        self._idle = 0 if flatter or lower else self._idle + (1 if moving else _STILL_WEIGHT)
 
     def examine_stall(self, point: Point) -> bool:
         """Look for a wrong gradient. Returns False if f is not even finite next to x."""

@@ -29,6 +29,8 @@ _HIDDEN_CURVATURE, _MOST_HIDDEN = 50.0, 1e-2
 # Over the scale of F: what a slope along a flat direction may be worth at the least curvature,
 # which is more than its rounding error is; and what a solve may leave undecided.
 _FLAT, _UNDECIDED = 1e-12, 1e-7
+# The most noise that may excuse an error: over the scale of F, or in units of the precision.
+_NOISE, _SINGLE_NOISE = 1e-8, 100.0
 # Solves, each of which frees more coordinates or corrects the one before.
 _ROUNDS = 4
 # Curvature can be real and yet below rounding, as between timestamps and an intercept. Where that
@@ -40,9 +42,10 @@ _PROMISE, _NEARBY = 16.0, 1e-4
 
 
 class Tolerance(NamedTuple):
-    """A fall of `share * scale` is allowed, and one of `least` in any case."""
+    """A fall of `share * scale` is allowed, one of `least` in any case, and one within noise."""
 
     least: float
+    noise: float
     scale: float
     share: float
 
@@ -79,10 +82,14 @@ def bound_by_model(
         return None
     model.metric, lam = scaling, _HIDDEN_CURVATURE * point.epsilon
     cheap = smooth.trusted or model.hessian.form or point.x.size <= _FEW_UNKNOWNS
-    # Neither a constant nor a distant start inflates the size of x, in the units of F.
-    scale = min(tolerance.scale, scaling.norm(point.x) ** 2)
+    # Neither a constant, a distant start nor a flat direction inflates this measure of x.
+    x = point.x
+    energy = dot(x, model.product(x)) - lam * scaling.norm(x) ** 2
+    # Far enough along a flat direction, rounding would hide any error.
+    most_noise = max(_NOISE, _SINGLE_NOISE * point.epsilon) * max(energy, abs(point.value))
+    least = max(tolerance.least, min(tolerance.noise, most_noise))
     shares = np.maximum(tolerance.share, [0.0, _FLAT, _UNDECIDED])
-    allowed, flat, hidden = np.maximum(tolerance.least, shares * scale).tolist()
+    allowed, flat, hidden = np.maximum(least, shares * min(tolerance.scale, energy)).tolist()
     bound = _Bound(allowed, flat, hidden, _DEEPER if cheap else 1.0, solvers)
     while lam <= _MOST_HIDDEN:
         try:

@@ -107,12 +107,9 @@ class ErrorRule(StoppingRule):
     def is_met_at_rest(self, point: Point) -> str | None:
         if reason := self._by_gap(point):
             return reason
-        noise, start = value_noise(point), self._start
-        if np.abs(point.x).max() > 2 * np.abs(start.x).max():
-            # Far enough along a flat direction, rounding would hide any error.
-            noise = min(noise, math.sqrt(point.epsilon) * max(abs(point.value), self._fall(point)))
         # A user's f may hold a constant, beside which any error looks small.
-        return self._by_model(point, noise, self._ftol if point.smooth.trusted else self._given)
+        ftol = self._ftol if point.smooth.trusted else self._given
+        return self._by_model(point, value_noise(point), ftol)
 
     def allows_imbalance(self, point: Point) -> bool:
         return point.gap is None
@@ -142,10 +139,10 @@ class ErrorRule(StoppingRule):
 
     def _by_model(self, point: Point, noise: float, ftol: float | None) -> str | None:
         size = abs(point.value)
-        least = max(4 * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point), noise)
+        least = max(4 * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point))
         if point.gap is not None and point.gap <= least:
             return _proved(point.gap)
-        tolerance = Tolerance(least, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)
+        tolerance = Tolerance(least, noise, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)
         if (allowed := bound_by_model(point, tolerance, self._problem, self._solvers)) is None:
             return None
         return f"by Newton's model, no direction lowers the objective by {allowed:.2e}"

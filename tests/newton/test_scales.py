@@ -65,7 +65,7 @@ def test_an_intercept_absorbs_a_huge_target_offset():
 
 @pytest.mark.parametrize("l2", [0, 1])
 @pytest.mark.parametrize("shift", [1e6, 1e8, 1.7e9])
-def test_a_column_of_timestamps_gives_no_false_success(l2, shift):
+def test_a_column_of_timestamps_is_solved(l2, shift):
     X, y = classification(0, columns=4, density=1)
 
     def fit(X):
@@ -73,7 +73,8 @@ def test_a_column_of_timestamps_gives_no_false_success(l2, shift):
         return sn.minimize(objective, psi=L1([1, 1, 1, 1, 0]), max_iter=100)
 
     result = fit(X + shift * np.eye(4)[0])
-    assert not result.success or result.fun == pytest.approx(fit(X).fun, rel=1e-6)
+    assert result.success, result.message
+    assert result.fun == pytest.approx(fit(X).fun, rel=1e-6)
 
 
 @pytest.mark.parametrize("mode", [{}, {"line_search": False}, {"method": "exact"}])

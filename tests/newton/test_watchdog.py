@@ -35,7 +35,7 @@ def test_anchors_make_the_progress_that_the_proofs_need(problem, monkeypatch):
     def recorded_safeguard(run, rule, anchor):
         assert (anchor.x == anchors[-1]).all()
         move = safeguard(run, rule, anchor)
-        if move.kind == "regularized":
+        if move is not None and move.kind == "regularized":
             becomes_anchor(move.point.x, move.kind)
         return move
 
@@ -76,3 +76,13 @@ def test_a_flat_start_does_not_leave_lambda_far_too_small():
     result = sn.minimize(objective, np.ones(30))
     first, second = result.trace[:2]
     assert result.success and first["length"] < 1e-6 and second["lam"] > 1e4 * first["lam"]
+
+
+def test_a_discarded_safeguard_step_is_reported_and_counted(monkeypatch):
+    monkeypatch.setattr(watchdog, "PATIENCE", 2)
+    states = []
+    result = sn.minimize(polytope(2), np.ones(100), max_iter=12, callback=states.append)
+    discarded = [k for k, record in enumerate(result.trace) if record.kind == "discarded"]
+    assert discarded and result.nit == len(states) == 12
+    for k in discarded:
+        np.testing.assert_array_equal(states[k].x, states[k - 1].x)

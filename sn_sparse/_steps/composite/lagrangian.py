@@ -1,8 +1,11 @@
-"""Newton's method for a small subproblem with groups, a simplex or a ball.
+"""Newton's method for a small subproblem with groups, a simplex, a ball or a user's prox.
 
 Proximal gradients need about the root of the condition number in iterations. Here the method of
 multipliers replaces psi by its Moreau envelope, whose Hessian is known.
 """
+
+import math
+from typing import cast
 
 import numpy as np
 
@@ -23,6 +26,8 @@ _NEWTON_STEPS, _SEARCH_STEPS = 30, 25
 _SOLVED = 1e-8
 # The share of the diagonal that keeps rounding from breaking definiteness.
 _LEAST_SHIFT = 4e-15
+# The step of differences of a prox, over the size of its argument.
+_DIFFERENCE = 1e-8
 #: About how many factorizations a solve takes.
 FACTORIZATIONS = 15
 
@@ -31,13 +36,19 @@ def solve_by_multipliers(model: Model, matrix: Array, lam: float) -> Guess:
     """`matrix` is `hessian + lam B`."""
     psi, x = model.psi, model.x
     assert psi is not None
-    diagonal = require_positive(matrix.diagonal())
+    stiffness = _STIFFNESS if psi.recipe else math.sqrt(_STIFFNESS)
+    steps = 1 / (stiffness * psi.usable_scaling(require_positive(matrix.diagonal())))
     step, multipliers = np.zeros(x.size), model.subgradient - model.gradient
     for _ in range(_ROUNDS):
-        envelope = _Envelope(psi, x, multipliers, 1 / (_STIFFNESS * diagonal))
+        envelope = _Envelope(psi, x, multipliers, steps)
         before, step = step, _minimize(model, matrix, envelope, step)
         point, multipliers = envelope.at(step)
-        guess = Guess.at(model, point, model.gradient + matrix @ (point - x))
+        slope = model.gradient + matrix @ (point - x)
+        guess = (
+            Guess.at(model, point, slope)
+            if psi.recipe
+            else Guess(point, point - x, slope, multipliers)
+        )
         if guess.solves(model, lam) or step is before:
             break
     return guess
@@ -51,20 +62,31 @@ class _Envelope:
         """The proximal point, and the envelope's gradient, which is a subgradient there."""
         target = self._centre + step
         point = self.psi.prox(target, self.steps)
-        # The difference has lost digits, which the nearest true subgradient gets back.
-        pull = self.psi.subgradient(point, (point - target) / self.steps, 1 / self.steps)
-        assert pull is not None
+        pull = (target - point) / self.steps
+        if self.psi.recipe:  # the difference has lost digits, which a true subgradient gets back
+            pull = cast(Vector, self.psi.subgradient(point, -pull, 1 / self.steps))
         return point, pull
+
+    def hessian(self, step: Vector, point: Vector, pull: Vector) -> Array:
+        """`(I - prox') / steps`."""
+        if self.psi.recipe:
+            return _known_hessian(self.psi.recipe, point, pull, self.steps)
+        target, roots = self._centre + step, np.sqrt(self.steps)
+        length = _DIFFERENCE * (np.abs(target / roots).max() or 1.0)
+        moved = [self.psi.prox(target + move, self.steps) for move in np.diag(length * roots)]
+        scaled = np.eye(point.size) - (np.array(moved) - point) / roots / length
+        scaled[np.abs(scaled) < 100 * DOUBLE / _DIFFERENCE] = 0.0
+        curvatures, axes = np.linalg.eigh((scaled + scaled.T) / 2)
+        return (axes * np.maximum(curvatures, 0.0)) @ axes.T / np.outer(roots, roots)
 
 
 def _minimize(model: Model, matrix: Array, envelope: _Envelope, step: Vector) -> Vector:
-    recipe, first = envelope.psi.recipe, 0.0
-    assert recipe is not None
+    first = 0.0
     for _ in range(_NEWTON_STEPS):
         model.work.check_time()
         point, pull = envelope.at(step)
         smooth_slope = model.gradient + matrix @ step
-        system = matrix + _envelope_hessian(recipe, point, pull, envelope.steps)
+        system = matrix + envelope.hessian(step, point, pull)
         system.flat[:: step.size + 1] *= 1 + _LEAST_SHIFT
         model.work.factorizations += 1
         model.work.inner_iterations += 1
@@ -108,8 +130,7 @@ def _search(
     return ends[0][0]
 
 
-def _envelope_hessian(recipe: Recipe, point: Vector, pull: Vector, steps: Vector) -> Array:
-    """`(I - prox') / steps`, without the cancellation in that form."""
+def _known_hessian(recipe: Recipe, point: Vector, pull: Vector, steps: Vector) -> Array:
     kind, terms, starts, members = recipe
     if kind == SIMPLEX:
         support = point > 0

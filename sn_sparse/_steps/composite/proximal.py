@@ -10,7 +10,7 @@ from ..._core.gram import GramHessian
 from ..._core.penalty import require_in_domain
 from ..._kernels import accelerated as fast
 from ..._kernels.jit import Array
-from ..._kernels.prox import NO_PENALTY, SEPARABLE, apply_prox
+from ..._kernels.prox import NO_PENALTY, apply_prox
 from ..dense import DenseCholesky, add_metric, factor_cost
 from ..model import Model, Step
 from .guess import Guess, overflow, shifted_diagonal, shifted_product
@@ -82,17 +82,22 @@ class ProximalGradient:
     def _newton_iterations(self) -> float:
         """How many iterations cost what a solve by Newton's method would."""
         model = self._model
-        if not self._factors or self._recipe is None or self._recipe[0] == SEPARABLE:
+        if not self._factors or model.psi is None:
             return math.inf
         if model.metric.matrix is None and not model.metric.is_diagonal:
             return math.inf
         each = factor_cost(model.x.size) + 10 * model.iteration_cost
+        if self._recipe is None:  # a prox for each unknown, and an eigendecomposition
+            each += model.x.size * model.iteration_cost / 4 + 20 * factor_cost(model.x.size)
         return (self._dense.build_cost(model) + FACTORIZATIONS * each) / model.iteration_cost
 
     def _newton_step(self, lam: float) -> Step:
         model, self.name, self._last_lam = self._model, "multipliers", None
+        assert model.psi is not None
         matrix = add_metric(self._dense.hessian_array(model), lam, model.metric)
-        return solve_by_multipliers(model, matrix, lam).as_step()
+        guess = solve_by_multipliers(model, matrix, lam)
+        require_in_domain(model.psi, guess.point)
+        return guess.as_step()
 
     def _start(self, lam: float) -> None:
         """Begin at the step for the last lambda, which costs no product, if that beats zero."""
