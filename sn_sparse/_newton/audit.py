@@ -15,7 +15,7 @@ from .rounding import value_noise
 # Negative curvature below this share of the Hessian may be rounding or differencing error.
 _CURVATURE_NOISE = 1e-6
 # Iterations with no progress at all, and with no halving of g.
-_IDLE_LIMIT, _ADRIFT_LIMIT = 40, 200
+_IDLE_LIMIT, _SLIDING_FROM, _ADRIFT_LIMIT = 40, 8, 200
 # A step shorter than this share of x counts as so many idle ones.
 _STILL, _STILL_WEIGHT = 1e-11, 5
 # Distances, over the first step's, that show a run to be on its way to infinity: in any case, and
@@ -46,6 +46,11 @@ class Audit:
     @property
     def is_adrift(self) -> bool:
         return self._adrift > _ADRIFT_LIMIT
+
+    @property
+    def may_be_sliding(self) -> bool:
+        """True now and then, ever more rarely, while the gradient does not shrink."""
+        return self._adrift >= _SLIDING_FROM and self._adrift.bit_count() == 1
 
     def allow_restart(self) -> bool:
         """Whether a stuck run may start afresh: not if the last time brought it nothing."""

@@ -87,7 +87,7 @@ def bound_by_model(
     energy = dot(x, model.product(x)) - lam * scaling.norm(x) ** 2
     # Far enough along a flat direction, rounding would hide any error.
     most_noise = max(_NOISE, _SINGLE_NOISE * point.epsilon) * max(energy, abs(point.value))
-    least = max(tolerance.least, min(tolerance.noise, most_noise))
+    least = max(tolerance.least, min(tolerance.noise, most_noise) if energy >= 0 else 0.0)
     shares = np.maximum(tolerance.share, [0.0, _FLAT, _UNDECIDED])
     allowed, flat, hidden = np.maximum(least, shares * min(tolerance.scale, energy)).tolist()
     bound = _Bound(allowed, flat, hidden, _DEEPER if cheap else 1.0, solvers)

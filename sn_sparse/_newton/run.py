@@ -25,7 +25,7 @@ class Run:
         exact: bool,
     ) -> None:
         self.problem, self.stopping, self.audit = problem, stopping, audit
-        self._solvers, self._exact = solvers, exact
+        self.solvers, self._exact = solvers, exact
         self.solver_name = ""
 
     @property
@@ -51,7 +51,7 @@ class Run:
             forcing=max(forcing, hessian.noise),
         )
         self._point, self._lost = point, False
-        self._solver = self._solvers.for_steps(self.model)
+        self._solver = self.solvers.for_steps(self.model)
         self._solver.prepare(self.model)
         return self.model
 

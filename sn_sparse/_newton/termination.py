@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.work import NotFinite, OutOfTime
+from .imbalance import balanced_point
 from .point import Move, Point
 from .reporter import Reporter
 from .result import Ending, Status
-from .rounding import balanced_point
 from .run import Run
 
 # A first step that changes no unknown by this share suggests that the start is the answer.
@@ -78,6 +78,8 @@ class Termination:
             move and is_new and self._rule.is_met_after(move)
         ):
             return Ending(Status.CONVERGED, reason)
+        if is_new and self._audit.may_be_sliding and (ending := self._balanced()):
+            return ending
         if len(self._reporter.trace) >= self._max_iter:
             return self._no_minimizer(lost=True) or Ending(Status.MAX_ITER)
         return None
@@ -104,6 +106,15 @@ class Termination:
         reason = self._audit.why_no_minimizer(self.point, lost=lost)
         return Ending(Status.UNBOUNDED, reason) if reason else None
 
+    def _balanced(self) -> Ending | None:
+        if not self._rule.allows_imbalance(self.point):
+            return None
+        answer = balanced_point(self._run, self._start, self._audit.flattest, self.point)
+        if answer is None:
+            return None
+        self.point, self._audit.convex = answer, True  # what was seen far out was noise
+        return Ending(Status.CONVERGED, _BALANCED)
+
     def _wrong_gradient(self) -> Ending | None:
         evidence = self._audit.wrong_gradient
         return Ending(Status.BAD_GRADIENT, evidence) if evidence else None
@@ -118,11 +129,8 @@ class Termination:
         """Look again at an ending whose true cause may be another."""
         status, audit, point = ending.status, self._audit, self.point
         stationary = status in (Status.CONVERGED, Status.STALLED)
-        if (stationary or status == Status.UNBOUNDED) and self._rule.allows_imbalance(point):
-            answer = balanced_point(self._run.problem, self._start, audit.flattest, point)
-            if answer is not None:
-                self.point, audit.convex = answer, True
-                return Ending(Status.CONVERGED, _BALANCED)
+        if (stationary or status == Status.UNBOUNDED) and (balanced := self._balanced()):
+            return balanced
         doubtful = not audit.convex or not self._reporter.trace
         if stationary and doubtful and audit.has_negative_curvature(point):
             audit.convex = False
