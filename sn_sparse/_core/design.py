@@ -64,7 +64,7 @@ class Design(ABC):
         """Of each column's nonzeros: a measure of its units that is blind to its frequency."""
         if (sizes := self.column_sizes) is None:
             return None
-        return sizes[1] / np.maximum(sizes[0], 1.0)
+        return sizes[1] / np.where(sizes[0] > 0, sizes[0], 1.0)
 
     def column_units(self, floor: float | Vector = 0.0) -> Vector | None:
         """A metric: the mean squares plus a floor, with 1 for any that are out of range."""
@@ -128,6 +128,9 @@ def read_only(array: Any) -> Any:
 
 class StoredDesign(Design):
     """A matrix held by rows, in the form that `_kernels.rows` describes."""
+
+    #: How many times each row counts in `column_sizes`, if not once.
+    row_counts: Vector | None = None
 
     def __init__(
         self, starts: Array, columns: Array | None, values: Array | None, width: int
@@ -251,7 +254,8 @@ class StoredDesign(Design):
 
     @cached_property
     def column_sizes(self) -> Array:
-        return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), ()).T.copy()
+        counts = np.ones(self.shape[0]) if self.row_counts is None else self.row_counts
+        return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), (counts,)).T.copy()
 
     def matrix(self) -> Any:
         """A as a dense array or a CSR matrix, which may share memory and must not be changed."""

@@ -113,10 +113,14 @@ def _with_constant(design: StoredDesign, constant: float) -> StoredDesign:
         values = np.ones(design.entries)
     if values is not None and float(values.dtype.type(constant)) != constant:
         values = values.astype(np.float64)
+    if design.columns is None:
+        return StoredDesign.from_dense(
+            np.hstack([values.reshape(height, width), np.full((height, 1), constant, values.dtype)])
+        )
     ends = design.starts[1:].view(np.int64)
     return StoredDesign(
         design.starts + np.arange(height + 1, dtype=np.uint64),
-        None if design.columns is None else np.insert(design.columns, ends, width),
+        np.insert(design.columns, ends, width),
         None if values is None else np.insert(values, ends, constant),
         width + 1,
     )

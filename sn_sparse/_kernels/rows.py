@@ -171,14 +171,14 @@ def add_half_gram(starts: Array, columns: Array, values: Any, weights: Vector, o
 
 
 @simd_kernel
-def add_column_sizes(starts: Array, columns: Any, values: Any, out: Array) -> None:
+def add_column_sizes(starts: Array, columns: Any, values: Any, counts: Vector, out: Array) -> None:
     """Add each column's count of nonzeros to out[:, 0], and its sum of squares to out[:, 1]."""
-    for i in range(starts.size - 1):
-        start = starts[i]
+    for i in range(counts.size):
+        start, count = starts[i], counts[i]
         for k in range(start, starts[i + 1]):
             j, value = column_at(columns, start, k), value_at(values, k)
-            out[j, 0] += value != 0.0
-            out[j, 1] += value * value
+            out[j, 0] += count * (value != 0.0)
+            out[j, 1] += count * value * value
 
 
 @kernel

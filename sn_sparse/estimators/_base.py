@@ -17,7 +17,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.checks import as_vector, as_weights, check_indices, real_array
 from .._kernels.jit import Array, Vector
-from ._problem import Fit, Samples
+from ._problem import Fit
+from ._samples import Samples
 from ._settings import Settings
 
 _INPUT = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}

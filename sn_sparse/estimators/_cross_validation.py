@@ -13,7 +13,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._kernels.jit import Array, Vector
 from ._base import LogisticModel, sample_weights, warn_of_failures
 from ._logistic import LogisticRegression
-from ._problem import Fit, Problem, Samples
+from ._problem import Fit, Problem
+from ._samples import Samples
 from ._settings import Settings, grid_of, l1_share
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._core.design import StoredDesign
 from .._core.design_input import as_design
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_limit
@@ -20,23 +20,9 @@ from .._steps.smooth import keeping_preconditioners
 from ..objectives import Logistic, Multinomial
 from ..penalties import BoundedL1
 from ._extrapolation import extrapolate
+from ._samples import Samples, centers_of, in_best_storage, less_centers
 from ._settings import Settings
 
-# The shares of nonzeros above which dense storage is faster, and below which sparse storage is.
-_DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15
-# A column is centered if its squared mean exceeds this share of its mean square. Below the first
-# it is nearly centered as it is, or its mean is that of a few outliers and would swamp the rest.
-# Sparse columns must be so far off that they have no zeros to lose.
-_OFF_SHARE, _FAR_SHARE = 0.011, 0.998
-# A mean this close to an entry differs from it by rounding. A constant column must become zero.
-_SAME_MEAN = 1e-11
-# float32 weights serve while a typical row's terms add up to no more than this, which leaves
-# its decision function five decimals.
-_FLOAT32_TERMS = 100.0
-# Up to this many entries times classes, a further Newton step costs next to nothing.
-_SMALL = 30_000
-# The reduction of the gradient that this step is solved for.
-_POLISH = 1e-6
 # Next to the solution, Newton's model deserves an accurate first solve and hardly any lambda.
 _NEAR_SOLVE, _NEAR_H = 0.01, 1e-5
 # A path's next start counts as near while the last fit took at most this many iterations.
@@ -51,28 +37,6 @@ _COMPLAINTS = {
     Status.STALLED: "rounding error stopped it. Raise tol, lower C, or rescale the features.",
     Status.NOT_FINITE: "the arithmetic overflowed. Rescale the features, the weights or C.",
 }
-
-
-@dataclass(frozen=True)
-class Samples:
-    X: Any
-    #: Positions in `classes_`.
-    labels: Array
-    weights: Vector
-    #: A column for each row of `coef_`.
-    offset: Array | None
-
-    def take(self, rows: Array) -> Samples:
-        offset = None if self.offset is None else self.offset[rows]
-        return Samples(self.X[rows], self.labels[rows], self.weights[rows], offset)
-
-    def dtype_for(self, tables: Array) -> Any:
-        """The data's own, unless that would spoil the predictions, as on a column of dates."""
-        if self.X.dtype == np.float32:
-            sizes = np.abs(tables).reshape(-1, tables.shape[-1]).max(axis=0)
-            if np.median(abs(_some_rows(self.X)) @ sizes[:-1]) <= _FLOAT32_TERMS:
-                return np.float32
-        return np.float64
 
 
 @dataclass(frozen=True)
@@ -96,7 +60,9 @@ class Problem:
                 "a fit needs samples of at least 2 classes with a weight above zero, but the "
                 f"data contains {'only one class' if samples.labels.size else 'none'}"
             )
-        X, constant, offset = _in_best_storage(samples.X), settings.constant, samples.offset
+        with thread_limit(settings.threads):
+            samples = samples.merged()
+        X, constant, offset = in_best_storage(samples.X), settings.constant, samples.offset
         self._center, self._n_features = np.zeros(X.shape[1]), X.shape[1]
         self._free_intercept = constant is not None and settings.factors[-1] == 0
         if settings.scheme == "pair":  # the margins are -z and z, and each is penalized
@@ -104,13 +70,14 @@ class Problem:
             offset = None if offset is None else 2 * offset
             samples = replace(samples, weights=samples.weights / 2)
         self._constant = constant
+        # A free intercept absorbs any shift of the columns exactly.
+        if constant and self._free_intercept and (centers := centers_of(X, samples.weights)).any():
+            X, constant = less_centers(X, centers, constant), None
+            self._center = centers / (2 if settings.scheme == "pair" else 1)
         with thread_limit(settings.threads):
-            # A free intercept absorbs any shift of the columns exactly.
-            if self._free_intercept and (centers := _centers(X, samples.weights)).any():
-                X, constant = _less_centers(X, centers, constant), None
-                self._center = centers / (2 if settings.scheme == "pair" else 1)
-            self._design = as_design(X, "X", constant_column=constant)
-        self._small = X.size * settings.rows <= _SMALL
+            self._design = cast(StoredDesign, as_design(X, "X", constant_column=constant))
+        # With the same metric, a weighted row and a repeated one give the same iterates.
+        self._design.row_counts = samples.weights / samples.weights.mean()
         self._labels, self._weights, self._offset = samples.labels, samples.weights, offset
         self._settings = settings
 
@@ -152,24 +119,17 @@ class Problem:
         if l1.any() or settings.bounds is not None:
             ends = [end[:, part].ravel() for end in settings.bounds or ()]
             psi = BoundedL1(np.repeat(l1, start.shape[1]), *ends)
-
-        def run(x: Vector, **options: Any) -> Outcome:
-            seconds = max(0.0, settings.deadline - time.monotonic())
-            return solve(objective, x, psi=psi, max_time=seconds, **options)
-
-        outcome = run(
+        return solve(
+            objective,
             start.ravel(),
+            psi=psi,
             h0=_NEAR_H if near else None,
             loosest_solve=_NEAR_SOLVE if near else None,
             ftol=settings.ftol,
             max_iter=settings.max_iter,
+            max_time=max(0.0, settings.deadline - time.monotonic()),
             verbose=settings.verbose,
         )
-        if self._small and outcome.success:
-            # It doubles the digits, so that equivalent inputs agree nearly to rounding.
-            polished = run(outcome.x, h0=_NEAR_H, loosest_solve=_POLISH, rtol=_POLISH, max_iter=1)
-            return replace(outcome, x=polished.x)
-        return outcome
 
     def _objective(self, C: float, ridge: Vector, part: slice) -> Any:
         shared: dict[str, Any] = {"C": C, "l2": ridge, "sample_weight": self._weights}
@@ -212,40 +172,3 @@ class Problem:
 
     def _shift(self, table: Array) -> Vector:
         return np.einsum("kj,j->k", table[:, :-1], self._center)
-
-
-def _some_rows(X: Any) -> Any:
-    return X[:: max(1, X.shape[0] // 256)]
-
-
-def _in_best_storage(X: Any) -> Any:
-    height, width = X.shape
-    if sp.issparse(X):
-        return X.toarray() if X.nnz >= _DENSE_ABOVE * height * width else X
-    probe = _some_rows(X)
-    mostly_zero = X.size > _SMALL and np.count_nonzero(probe) <= _SPARSE_BELOW * probe.size
-    return sp.csr_matrix(X) if mostly_zero else X
-
-
-def _centers(X: Any, weights: Vector) -> Vector:
-    """The weighted means of the columns that gain from losing them, and zeros for the others."""
-    if sp.issparse(X):  # a far-off column shows in any rows
-        X, weights = _some_rows(X), _some_rows(weights)
-    design, shares = as_design(X, "X"), weights / weights.sum()
-    means, squares = design.transposed_times(shares), design.gram_diagonal(shares)
-    first = X[[0]].toarray()[0] if sp.issparse(X) else X[0]
-    least_share = _FAR_SHARE if sp.issparse(X) else _OFF_SHARE
-    with np.errstate(over="ignore"):
-        means[~(means**2 > least_share * cast(Vector, squares))] = 0.0
-    return np.where(np.isclose(first, means, rtol=_SAME_MEAN, atol=0), first, means)
-
-
-def _less_centers(X: Any, centers: Vector, constant: Any) -> Any:
-    """With the constant column, and in float64: float32 would round the differences."""
-    if sp.issparse(X):
-        ones = sp.csr_matrix(np.ones((X.shape[0], 1)))
-        return sp.hstack([X - ones @ sp.csr_matrix(centers), constant * ones], format="csr")
-    out = np.empty((X.shape[0], X.shape[1] + 1))
-    np.subtract(X, centers, out=out[:, :-1])
-    out[:, -1] = constant
-    return out

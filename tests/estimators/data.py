@@ -5,6 +5,9 @@ import warnings
 import numpy as np
 from sklearn import linear_model
 
+# A `tol` at which coefficients can be compared to six decimals.
+TIGHT = 1e-7
+
 
 def make_data(n_classes=3, height=120, width=6, seed=0):
     generator = np.random.default_rng(seed)

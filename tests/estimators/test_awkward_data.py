@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from sklearn.exceptions import ConvergenceWarning
 
 from sn_sparse.estimators import LogisticRegression
-from tests.estimators.data import assert_same_model, make_data, reference
+from tests.estimators.data import TIGHT, assert_same_model, make_data, reference
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 both = pytest.mark.parametrize("n_classes", [2, 3])
@@ -55,7 +55,9 @@ def test_duplicate_constant_and_empty_columns(n_classes, form, params):
 def test_columns_of_any_scale(n_classes, form, l1_ratio, reach):
     X, y = make_data(n_classes)
     scales = np.logspace(-reach, reach, 6)
-    model = LogisticRegression(l1_ratio=l1_ratio, penalty_factor=scales ** (2 - l1_ratio))
+    model = LogisticRegression(
+        l1_ratio=l1_ratio, tol=TIGHT, penalty_factor=scales ** (2 - l1_ratio)
+    )
     expected = reference(X, y, l1_ratio=l1_ratio).predict_proba(X)
     scaled = form(X * scales)
     np.testing.assert_allclose(model.fit(scaled, y).predict_proba(scaled), expected, atol=1e-5)
@@ -89,9 +91,10 @@ def test_overflow_is_never_a_success(n_classes):
 def test_far_means_and_extreme_weights(n_classes):
     X, y = make_data(n_classes)
     plain = reference(X, y)
-    np.testing.assert_allclose(LogisticRegression().fit(X + 1e8, y).coef_, plain.coef_, atol=1e-6)
+    far = LogisticRegression(tol=TIGHT).fit(X + 1e8, y)
+    np.testing.assert_allclose(far.coef_, plain.coef_, atol=1e-6)
     for weight in (1e-12, 1e12):
-        assert_same_model(LogisticRegression(C=1 / weight).fit(X, y, weight), plain)
+        assert_same_model(LogisticRegression(C=1 / weight, tol=TIGHT).fit(X, y, weight), plain)
 
 
 def test_sparse_indices_are_not_trusted():
@@ -99,7 +102,7 @@ def test_sparse_indices_are_not_trusted():
     tidy = sp.csr_matrix(X)
     halves = (np.repeat(tidy.data / 2, 2), np.repeat(tidy.indices, 2), 2 * tidy.indptr)
     doubled = sp.csr_matrix(halves, shape=X.shape)
-    model = LogisticRegression().fit(doubled, y)
+    model = LogisticRegression(tol=TIGHT).fit(doubled, y)
     assert_same_model(model, reference(X, y))
     assert doubled.nnz == 2 * tidy.nnz
     tidy.indices[0] = 6
@@ -133,3 +136,23 @@ def test_timestamps_in_sparse_data(n_classes, l1_ratio, span):
     expected = LogisticRegression(l1_ratio=l1_ratio, tol=1e-6).fit(near, y).predict_proba(near)
     model = LogisticRegression(l1_ratio=l1_ratio).fit(far, y)
     np.testing.assert_allclose(model.predict_proba(far), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("height", [100, 6000])
+def test_a_heavy_penalty_leaves_one_gradient_step_at_any_size(height):
+    X, y = make_data(2, height)
+    expected = 1e-9 * X.T @ (y - y.mean())
+    np.testing.assert_allclose(LogisticRegression(C=1e-9).fit(X, y).coef_[0], expected, rtol=1e-3)
+
+
+@both
+@forms
+def test_only_equal_samples_are_merged(n_classes, form):
+    """The first column is so large that rows which differ elsewhere get equal keys."""
+    X, y = make_data(n_classes)
+    X[:, 0] = 1e30 * (X[:, 0] > 0)
+    factors = np.r_[0, np.ones(5)]
+    model = LogisticRegression(tol=TIGHT, penalty_factor=factors).fit(form(X), y)
+    plain = X / np.r_[1e30, np.ones(5)]
+    expected = LogisticRegression(tol=TIGHT, penalty_factor=factors).fit(plain, y)
+    np.testing.assert_allclose(model.predict_proba(X), expected.predict_proba(plain), atol=1e-6)

@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import sn_sparse as sn
 from sn_sparse.estimators import LogisticRegression, LogisticRegressionCV
-from tests.estimators.data import assert_same_model, make_data, reference
+from tests.estimators.data import TIGHT, assert_same_model, make_data, reference
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 both = pytest.mark.parametrize("n_classes", [2, 3])
@@ -47,7 +47,9 @@ def test_scikit_learns_own_checks(estimator):
 )
 def test_matches_scikit_learn(n_classes, form, params):
     X, y = make_data(n_classes)
-    ours, theirs = LogisticRegression(**params).fit(form(X), y), reference(X, y, **params)
+    ours = LogisticRegression(tol=TIGHT, **params).fit(form(X), y)
+    theirs = reference(X, y, **params)
+    assert_same_model(LogisticRegression(**params).fit(form(X), y), theirs, atol=2e-4)
     assert_same_model(ours, theirs)
     assert ((ours.coef_ == 0) == (theirs.coef_ == 0)).all()
     np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-6)

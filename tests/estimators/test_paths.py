@@ -10,7 +10,7 @@ from sn_sparse._core.work import Work
 from sn_sparse.estimators import LogisticRegression, LogisticRegressionCV, logistic_regression_path
 from sn_sparse.objectives import Logistic
 from sn_sparse.penalties import L1
-from tests.estimators.data import assert_same_model, make_data, reference
+from tests.estimators.data import TIGHT, assert_same_model, make_data, reference
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 both = pytest.mark.parametrize("n_classes", [2, 3])
@@ -23,10 +23,12 @@ both = pytest.mark.parametrize("n_classes", [2, 3])
 def test_a_path_equals_cold_fits_in_fewer_iterations(n_classes, params):
     X, y = make_data(n_classes)
     Cs = np.random.default_rng(0).permutation([*np.logspace(-2, 2, 19), 100.0])
-    path = logistic_regression_path(X, y, Cs, **params)
-    cold = [LogisticRegression(C, **params).fit(X, y) for C in Cs]
+    path = logistic_regression_path(X, y, Cs, tol=TIGHT, **params)
+    cold = [LogisticRegression(C, tol=TIGHT, **params).fit(X, y) for C in Cs]
     np.testing.assert_allclose(path.coefs, [model.coef_ for model in cold], atol=1e-6)
     np.testing.assert_allclose(path.intercepts, [model.intercept_ for model in cold], atol=1e-6)
+    path = logistic_regression_path(X, y, Cs, **params)
+    cold = [LogisticRegression(C, **params).fit(X, y) for C in Cs]
     assert path.n_iter.sum() <= 0.6 * sum(model.n_iter_.max() for model in cold)
 
 
@@ -49,7 +51,8 @@ def test_cross_validation_matches_scikit_learn(n_classes, legacy, params):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs.set_params(use_legacy_attributes=legacy).fit(X, y, weights)
-    ours = LogisticRegressionCV(use_legacy_attributes=legacy, n_jobs=2, **params).fit(X, y, weights)
+    ours = LogisticRegressionCV(use_legacy_attributes=legacy, n_jobs=2, tol=TIGHT, **params)
+    ours.fit(X, y, weights)
     assert_same_model(ours, theirs, atol=1e-5)
     np.testing.assert_allclose(ours.C_, theirs.C_, strict=True)
     assert ours.n_iter_.shape == theirs.n_iter_.shape
