@@ -97,10 +97,6 @@ class Evaluation(ABC):
     def measure_precision(self) -> None:  # noqa: B027
         """Spend a few gradients on `epsilon`, if it is still in doubt."""
 
-    def stake(self, psi: Penalty | None) -> float:
-        """Roughly how far F would rise without the penalized weights; 0 if that is not known."""
-        return 1e2 * (self.ridge_value + (0.0 if psi is None else psi.value(self.x)))
-
     @cached_property
     def ridge_value(self) -> float:
         """The part of the value that is a quadratic penalty."""

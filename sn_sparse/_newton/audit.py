@@ -20,7 +20,7 @@ _IDLE_LIMIT, _SLIDING_FROM, _ADRIFT_LIMIT = 40, 8, 200
 _STILL, _STILL_WEIGHT = 1e-11, 5
 # Distances, over the first step's, that show a run to be on its way to infinity: in any case, and
 # if it is getting nowhere while its gradient keeps more than the third's share.
-_RUNAWAY, _FAR, _LASTING_SLOPE = 1e60, 1e8, 1e-9
+_RUNAWAY, FAR, _LASTING_SLOPE = 1e60, 1e8, 1e-9
 
 
 class Audit:
@@ -47,10 +47,10 @@ class Audit:
     def is_adrift(self) -> bool:
         return self._adrift > _ADRIFT_LIMIT
 
-    @property
-    def may_be_sliding(self) -> bool:
-        """True now and then, ever more rarely, while the gradient does not shrink."""
-        return self._adrift >= _SLIDING_FROM and self._adrift.bit_count() == 1
+    def may_be_sliding(self, point: Point) -> bool:
+        """True far out, at ever longer intervals, while the gradient does not shrink."""
+        due = self._adrift >= _SLIDING_FROM and self._adrift.bit_count() == 1
+        return due and self._problem.metric.norm(point.x) > FAR * self._reach
 
     def allow_restart(self) -> bool:
         """Whether a stuck run may start afresh: not if the last time brought it nothing."""
@@ -141,11 +141,11 @@ class Audit:
 
     def why_no_minimizer(self, point: Point, *, lost: bool) -> str | None:
         """The reason, if F falls for ever. Less will do for a run that is getting nowhere."""
-        psi, size = self._problem.psi, float(np.abs(point.x).max())
+        psi, size = self._problem.psi, self._problem.metric.norm(point.x)
         if size > _RUNAWAY * self._reach > 0:
             return f"F still falls at a distance of {size:.1e}"
         sloping = point.grad_norm > _LASTING_SLOPE * self._start.grad_norm
-        if lost and sloping and size > _FAR * self._reach > 0:
+        if lost and sloping and size > FAR * self._reach > 0:
             return f"F kept falling up to a distance of {size:.1e}"
         if psi is not None and (psi.terms is None or point.value != point.smooth.value):
             return None
@@ -157,7 +157,7 @@ class Audit:
         origin, point = move.origin, move.point
         step = point.x - origin.x
         size, distance = float(np.abs(point.x).max()), float(np.abs(step).max())
-        self._reach = self._reach or max(size, distance)
+        self._reach = self._reach or max(map(self._problem.metric.norm, (point.x, step)))
         self._adrift = 0 if point.grad_norm < self.flattest.grad_norm / 2 else self._adrift + 1
         flatter = point.grad_norm < 0.9 * self.flattest.grad_norm
         lower = point.value < self._best_value - point.resolution

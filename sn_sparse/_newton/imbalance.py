@@ -11,6 +11,7 @@ import numpy as np
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
 from .._steps.model import Model
+from .audit import FAR
 from .point import Point
 from .rounding import neighbours, value_noise
 from .run import Run
@@ -36,7 +37,11 @@ def balanced_point(run: Run, start: Point, flattest: Point, last: Point) -> Poin
     if not metric.norm(last.x - x) > _DRIFT * metric.norm(x - start.x):
         return None
     answer = run.problem.point_near(last, x)
-    if answer is None or not _keeps_falling(run, answer, last):
+    if answer is None:
+        return None
+    is_far = metric.norm(last.x - x) > FAR * metric.norm(x - start.x)
+    straight = is_far and dot(last.subgradient, unit) < dot(answer.subgradient, unit) / 2 < 0
+    if not (straight or _keeps_falling(run, answer, last)):
         return None
     if answer.psi is None:
         with suppress(np.linalg.LinAlgError):

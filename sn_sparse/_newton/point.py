@@ -30,9 +30,9 @@ class Point:
         return self.smooth.gap(self.psi, self.subgradient)
 
     @cached_property
-    def stake(self) -> float:
-        """What the penalized weights are worth in F; 0 if that is not known."""
-        return self.smooth.stake(self.psi)
+    def penalty(self) -> float:
+        """The ridge and psi."""
+        return self.smooth.ridge_value + (abs(self.psi.value(self.x)) if self.psi else 0.0)
 
     @property
     def epsilon(self) -> float:

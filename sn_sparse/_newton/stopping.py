@@ -11,8 +11,12 @@ from .point import Move, Point, Problem
 from .rounding import value_noise
 
 DEFAULT_GAP = 1e-7
-# The gap is also held against this multiple of what is at stake, since a constant inflates |F|.
-_STAKE_FACTOR = 10.0
+# A constant or an intercept inflates |F|. So a gap is also held against this multiple of the
+# penalty, which leaves the weights two digits,
+_PENALTY_FACTOR = 1e3
+# and from a start with no penalty, against a multiple of F's fall. If that fall is a tiny share of
+# F, the start had nearly the least value and yet is no answer, and a share of the fall counts.
+_FALL_FACTOR, _TINY_FALL, _TINY_FALL_FACTOR = 10.0, 1e-3, 1e-4
 # With no gap, Newton's last digits are cheap. A step is negligible if its fall, over the scale of
 # F, is below the first of these, or below the second while no unknown moves by the third.
 _FALL_ALONE, _FALL_WITH_STEP, _SHORT_STEP = 1e-20, 1e-14, 1e-7
@@ -129,8 +133,12 @@ class ErrorRule(StoppingRule):
         return _FALL_SHARE * max(0.0, self._nearby_start.value - point.value)
 
     def _allowed_gap(self, point: Point) -> float:
-        stake = point.stake or self._fall(point)
-        return self._ftol * min(abs(point.value), _STAKE_FACTOR * stake)
+        size, fall = abs(point.value), self._fall(point)
+        stake = _PENALTY_FACTOR * point.penalty or math.inf
+        if not (point.penalty and self._start.penalty) or not point.smooth.trusted:
+            factor = _FALL_FACTOR if fall >= _TINY_FALL * size else _TINY_FALL_FACTOR
+            stake = min(stake, factor * fall)
+        return self._ftol * min(size, stake)
 
     def _by_gap(self, point: Point) -> str | None:
         if point.gap is not None and point.gap <= self._ftol * abs(point.value):

@@ -78,7 +78,7 @@ class Termination:
             move and is_new and self._rule.is_met_after(move)
         ):
             return Ending(Status.CONVERGED, reason)
-        if is_new and self._audit.may_be_sliding and (ending := self._balanced()):
+        if is_new and self._audit.may_be_sliding(point) and (ending := self._balanced()):
             return ending
         if len(self._reporter.trace) >= self._max_iter:
             return self._no_minimizer(lost=True) or Ending(Status.MAX_ITER)

@@ -16,11 +16,11 @@ from ..._kernels.prox import GROUPS, SIMPLEX, Recipe
 from ..._kernels.vectors import dot
 from ..dense import cholesky
 from ..model import Model
-from .guess import Guess, require_positive
+from .guess import Guess, overflow, require_positive
 
 # The envelope's curvature over the Hessian's diagonal. Each round gains about as many digits, and
 # the factor loses as many.
-_STIFFNESS, _ROUNDS = 1e4, 4
+_STIFFNESS, _SOFTENING, _ROUNDS = 1e4, 100.0, 8
 _NEWTON_STEPS, _SEARCH_STEPS = 30, 25
 # A round ends once the Newton decrement has fallen by this factor.
 _SOLVED = 1e-8
@@ -36,21 +36,22 @@ def solve_by_multipliers(model: Model, matrix: Array, lam: float) -> Guess:
     """`matrix` is `hessian + lam B`."""
     psi, x = model.psi, model.x
     assert psi is not None
-    stiffness = _STIFFNESS if psi.recipe else math.sqrt(_STIFFNESS)
-    steps = 1 / (stiffness * psi.usable_scaling(require_positive(matrix.diagonal())))
+    stiffness = stiffest = _STIFFNESS if psi.recipe else math.sqrt(_STIFFNESS)
+    scaling = psi.usable_scaling(require_positive(matrix.diagonal()))
+    if not ((scaling > 1e-290) & (scaling < 1e290)).all():
+        raise overflow(model)
     step, multipliers = np.zeros(x.size), model.subgradient - model.gradient
     for _ in range(_ROUNDS):
-        envelope = _Envelope(psi, x, multipliers, steps)
-        before, step = step, _minimize(model, matrix, envelope, step)
+        envelope = _Envelope(psi, x, multipliers, 1 / (stiffness * scaling))
+        before, (step, solved) = step, _minimize(model, matrix, envelope, step)
         point, multipliers = envelope.at(step)
         slope = model.gradient + matrix @ (point - x)
-        guess = (
-            Guess.at(model, point, slope)
-            if psi.recipe
-            else Guess(point, point - x, slope, multipliers)
-        )
-        if guess.solves(model, lam) or step is before:
+        guess = Guess(point, point - x, slope, multipliers)
+        guess = Guess.at(model, point, slope) if psi.recipe else guess
+        if guess.solves(model, lam) or (step is before and stiffness == stiffest):
             break
+        # A softer envelope has gentler kinks.
+        stiffness = min(_SOFTENING * stiffness, stiffest) if solved else stiffness / _SOFTENING
     return guess
 
 
@@ -80,7 +81,10 @@ class _Envelope:
         return (axes * np.maximum(curvatures, 0.0)) @ axes.T / np.outer(roots, roots)
 
 
-def _minimize(model: Model, matrix: Array, envelope: _Envelope, step: Vector) -> Vector:
+def _minimize(
+    model: Model, matrix: Array, envelope: _Envelope, step: Vector
+) -> tuple[Vector, bool]:
+    """The step, and whether Newton's method got as far as it can."""
     first = 0.0
     for _ in range(_NEWTON_STEPS):
         model.work.check_time()
@@ -99,9 +103,11 @@ def _minimize(model: Model, matrix: Array, envelope: _Envelope, step: Vector) ->
             break
         slope, curvature = dot(smooth_slope, direction), dot(direction, matrix @ direction)
         if not (length := _search(envelope, step, direction, slope, curvature, decrement)):
-            break
+            return step, False
         step = step + length * direction
-    return step
+    else:
+        return step, False
+    return step, True
 
 
 def _search(

@@ -11,6 +11,7 @@ from ..._core.penalty import require_in_domain
 from ..._kernels import accelerated as fast
 from ..._kernels.jit import Array
 from ..._kernels.prox import NO_PENALTY, apply_prox
+from ..._kernels.vectors import dot
 from ..dense import DenseCholesky, add_metric, factor_cost
 from ..model import Model, Step
 from .guess import Guess, overflow, shifted_diagonal, shifted_product
@@ -46,8 +47,7 @@ class ProximalGradient:
 
     def solve(self, lam: float) -> Step:
         model = self._model
-        if self.name == "multipliers" and self._newton_iterations() < math.inf:
-            return self._newton_step(lam)
+        patience = 0 if self.name == "multipliers" else self._newton_iterations()
         self.name = "prox"
         self._start(lam)
         done = progress_at = 0
@@ -63,9 +63,12 @@ class ProximalGradient:
             guess = self._guess()
             if verdict == fast.AT_ROUNDING or guess.solves(model, lam):
                 break
-            if done > self._newton_iterations():
-                return self._newton_step(lam)
             norm, length = model.metric.dual_norm(guess.residual), model.metric.norm(guess.step)
+            if done > patience:
+                patience, newton = math.inf, self._newton_guess(lam)
+                if newton.solves(model, lam) or _is_lower(newton, guess, model):
+                    self.name, guess = "multipliers", newton
+                    break
             if norm < 0.99 * least and length > 0:
                 least, progress_at = norm, done
             if length > 2 * longest and done < _LONGEST_SLIDE:
@@ -91,13 +94,9 @@ class ProximalGradient:
             each += model.x.size * model.iteration_cost / 4 + 20 * factor_cost(model.x.size)
         return (self._dense.build_cost(model) + FACTORIZATIONS * each) / model.iteration_cost
 
-    def _newton_step(self, lam: float) -> Step:
-        model, self.name, self._last_lam = self._model, "multipliers", None
-        assert model.psi is not None
-        matrix = add_metric(self._dense.hessian_array(model), lam, model.metric)
-        guess = solve_by_multipliers(model, matrix, lam)
-        require_in_domain(model.psi, guess.point)
-        return guess.as_step()
+    def _newton_guess(self, lam: float) -> Guess:
+        matrix = add_metric(self._dense.hessian_array(self._model), lam, self._model.metric)
+        return solve_by_multipliers(self._model, matrix, lam)
 
     def _start(self, lam: float) -> None:
         """Begin at the step for the last lambda, which costs no product, if that beats zero."""
@@ -157,6 +156,13 @@ class ProximalGradient:
             apply_prox(self._recipe, target, sizes, vectors[fast.TRIAL])
         elif self._model.psi is not None:
             vectors[fast.TRIAL] = self._model.psi.prox(target, sizes)
+
+
+def _is_lower(guess: Guess, other: Guess, model: Model) -> bool:
+    """Whether it is far nearer to the solution, by its residual or by the model's value."""
+    norms = [model.metric.dual_norm(each.residual) for each in (guess, other)]
+    falls = [-dot(each.residual + model.subgradient, each.step) for each in (guess, other)]
+    return norms[0] < norms[1] / 1e3 or falls[0] > 1.01 * falls[1]
 
 
 def _compiled_form(model: Model) -> tuple[Any, ...] | None:
