@@ -26,7 +26,7 @@ WITHOUT = {
     "the columns' metric": ({}, patch.object(LinearEvaluation, "metric", lambda self: None)),
     "dense factors": ({"solver": "cg"}, nullcontext()),
     "half-Jacobi scaling": ({}, patch("sn_sparse._steps.gram.HalfJacobi", Jacobi)),
-    "row sampling": ({}, patch("sn_sparse._core.gram.sampled_rows", lambda *arguments: None)),
+    "row sampling": ({}, patch("sn_sparse._operators.gram.sampled_rows", lambda *arguments: None)),
     "secant curvature": ({}, patch.object(LinearEvaluation, "_cautious_curvatures", TRUE)),
     "column merging": ({}, patch.object(LinearEvaluation, "reduced", lambda self: None)),
     "threads": ({"threads": 1}, nullcontext()),

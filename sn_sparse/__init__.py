@@ -7,21 +7,21 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import gallery, objectives, penalties
-    from ._core.derivative_check import check_derivatives
-    from ._core.functions import Oracle
     from ._feasibility.certificate import check_certificate
     from ._feasibility.find import find_feasible
     from ._io.libsvm import read_libsvm
     from ._newton.minimize import minimize
     from ._newton.result import Status
+    from ._operators.derivative_check import check_derivatives
+    from ._operators.functions import Oracle
     from ._scipy_method import scipy_method
 
 # Names load on first use: importing Numba and all of SciPy takes longer than most fits.
 _HOMES = {
-    "Oracle": "._core.functions",
+    "Oracle": "._operators.functions",
     "Status": "._newton.result",
     "check_certificate": "._feasibility.certificate",
-    "check_derivatives": "._core.derivative_check",
+    "check_derivatives": "._operators.derivative_check",
     "find_feasible": "._feasibility.find",
     "minimize": "._newton.minimize",
     "read_libsvm": "._io.libsvm",

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarning
 
-from ._core.bounds import scipy_bounds
-from ._core.checks import as_vector
-from ._core.differences import ValueDifferences
-from ._core.functions import Oracle
+from ._inputs.bounds import scipy_bounds
+from ._inputs.checks import as_vector
 from ._newton.minimize import minimize
+from ._operators.differences import ValueDifferences
+from ._operators.functions import Oracle
 from .penalties import Box
 
 _Function = Callable[..., Any]

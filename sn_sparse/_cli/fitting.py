@@ -10,8 +10,6 @@ from typing import Any, cast
 import numpy as np
 import scipy.linalg
 
-from .._core.design import StoredDesign
-from .._core.design_input import as_design
 from .._core.hessian import DENSE_LIMIT
 from .._core.objective import Objective
 from .._io.model import LOGISTIC_SOLVERS, REGRESSION_SOLVERS, weight_columns
@@ -24,6 +22,8 @@ from .._newton.point import Point, Problem
 from .._newton.result import Outcome, Record, Status
 from .._newton.solve import solve
 from .._newton.stopping import DEFAULT_GAP, StoppingRule
+from .._operators.design import StoredDesign
+from .._operators.design_input import as_design
 from .._steps.choice import SolverChoice
 from ..distributed._read import Shard
 from ..distributed._sharded import ShardedDesign, ShardedModel

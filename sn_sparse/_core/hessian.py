@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from .._inputs.checks import as_vector
 from .._kernels.jit import Array, Vector
-from .checks import as_vector
 
 Form = Literal["dense", "sparse"] | None
 # The largest order of a dense matrix that is formed unasked: 288 MB.
@@ -52,34 +51,13 @@ class Hessian(LinearOperator):
         """Preconditioners that know this Hessian's structure, from cheap to strong."""
         return []
 
-    def coarse(self, error: float) -> Hessian:
+    def inexact(self, error: float) -> Hessian:
         """A cheaper stand-in that is off by about this share in each direction, or itself."""
         return self
 
     def restrict(self, chosen: Array) -> Hessian:
         """The block of the given rows and columns, for increasing indices."""
-
-        def product(v: Vector) -> Vector:
-            padded = np.zeros(self.dim)
-            padded[chosen] = v
-            return self.product(padded)[chosen]
-
-        def diagonal() -> Vector | None:
-            whole = self.diagonal()
-            return None if whole is None else whole[chosen]
-
-        def approximation() -> sp.csr_matrix | None:
-            whole = self.approximation()
-            return None if whole is None else whole[chosen][:, chosen]
-
-        block = OperatorHessian(chosen.size, product, diagonal, approximation)
-        block.product_cost, block.noise = self.product_cost, self.noise
-        return self._share_null_space(block, chosen)
-
-    def _share_null_space(self, block: Hessian, chosen: Array) -> Hessian:
-        if self.near_null_space is not None:
-            block.near_null_space = self.near_null_space[chosen]
-        return block
+        return _Block(self, chosen)
 
     def toarray(self) -> Array:
         """The Hessian as a new dense array."""
@@ -93,108 +71,26 @@ class Hessian(LinearOperator):
         return self
 
 
-class MatrixHessian(Hessian):
-    """A dense float64 array or a canonical CSR matrix, which it owns."""
-
-    matrix_cost = 0.0
-
-    def __init__(self, matrix: Any) -> None:
-        sparse = sp.issparse(matrix)
-        super().__init__(matrix.shape[0], matrix.nnz if sparse else matrix.size / 4)
-        self.form = "sparse" if sparse else "dense"
-        self._matrix = matrix
+class _Block(Hessian):
+    def __init__(self, whole: Hessian, chosen: Array) -> None:
+        super().__init__(chosen.size, whole.product_cost)
+        self._whole, self._chosen, self.noise = whole, chosen, whole.noise
+        if whole.near_null_space is not None:
+            self.near_null_space = whole.near_null_space[chosen]
 
     def product(self, v: Vector) -> Vector:
-        return self._matrix @ v
+        padded = np.zeros(self._whole.dim)
+        padded[self._chosen] = v
+        return self._whole.product(padded)[self._chosen]
 
-    @cached_property
-    def _diagonal(self) -> Vector:
-        return self._matrix.diagonal().copy()
-
-    def diagonal(self) -> Vector:
-        return self._diagonal
-
-    def matrix(self) -> Any:
-        return self._matrix
-
-    def restrict(self, chosen: Array) -> Hessian:
-        if self.form == "dense":
-            return MatrixHessian(self._matrix[np.ix_(chosen, chosen)])
-        return self._share_null_space(MatrixHessian(self._matrix[chosen][:, chosen]), chosen)
-
-
-class OperatorHessian(Hessian):
-    """Products, with a diagonal and a sparse approximation that are fetched when first needed."""
-
-    def __init__(
-        self,
-        dim: int,
-        product: Callable[[Vector], Vector],
-        diagonal: Callable[[], Vector | None] = lambda: None,
-        approximation: Callable[[], sp.csr_matrix | None] = lambda: None,
-    ) -> None:
-        super().__init__(dim, 10.0 * dim)
-        self._product, self._fetch_diagonal = product, diagonal
-        self._fetch_approximation = approximation
-
-    def product(self, v: Vector) -> Vector:
-        return self._product(v)
-
-    @cached_property
-    def _diagonal(self) -> Vector | None:
-        return self._fetch_diagonal()
+    def diagonal(self) -> Vector | None:
+        whole = self._whole.diagonal()
+        return None if whole is None else whole[self._chosen]
 
     @cached_property
     def _approximation(self) -> sp.csr_matrix | None:
-        return self._fetch_approximation()
-
-    def diagonal(self) -> Vector | None:
-        return self._diagonal
+        whole = self._whole.approximation()
+        return None if whole is None else whole[self._chosen][:, self._chosen]
 
     def approximation(self) -> sp.csr_matrix | None:
         return self._approximation
-
-
-class SumHessian(Hessian):
-    def __init__(self, terms: Sequence[Hessian]) -> None:
-        super().__init__(terms[0].dim, sum(term.product_cost for term in terms))
-        self._terms = terms
-        forms = {term.form for term in terms}
-        self.form = None if None in forms else "dense" if "dense" in forms else "sparse"
-        self.matrix_cost = sum(term.matrix_cost for term in terms) + self.product_cost
-        self.noise = max(term.noise for term in terms)
-        spaces = (term.near_null_space for term in terms)
-        self.near_null_space = next((space for space in spaces if space is not None), None)
-
-    def product(self, v: Vector) -> Vector:
-        return _add([term.product(v) for term in self._terms])
-
-    def diagonal(self) -> Vector | None:
-        diagonals = [term.diagonal() for term in self._terms]
-        return None if any(diagonal is None for diagonal in diagonals) else _add(diagonals)
-
-    @cached_property
-    def _matrix(self) -> Any:
-        dense = self.form == "dense"
-        return _add([term.toarray() if dense else term.matrix() for term in self._terms])
-
-    def matrix(self) -> Any:
-        return self._matrix if self.form else super().matrix()
-
-    def approximation(self) -> sp.csr_matrix | None:
-        if self.form == "sparse":
-            return self._matrix
-        parts = [term.approximation() for term in self._terms]
-        if all(part is None for part in parts):
-            return None
-        for position, term in enumerate(self._terms):
-            if parts[position] is None and (diagonal := term.diagonal()) is not None:
-                parts[position] = sp.diags(diagonal, format="csr")
-        return _add([part for part in parts if part is not None])
-
-    def restrict(self, chosen: Array) -> Hessian:
-        return SumHessian([term.restrict(chosen) for term in self._terms])
-
-
-def _add(parts: Sequence[Any]) -> Any:
-    return sum(parts[1:], start=parts[0])

@@ -7,18 +7,20 @@ linear model, lives in that point's `Evaluation`, so several threads may share o
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .checks import as_vector
 from .hessian import Hessian
 from .penalty import Penalty
-from .precision import DOUBLE
 from .work import Work
+
+DOUBLE = sys.float_info.epsilon
 
 
 class Objective(ABC):
@@ -47,13 +49,6 @@ class Objective(ABC):
     def hessian(self, x: Any) -> Any:
         """The Hessian as a `LinearOperator`, with `diagonal()` and `toarray()`."""
         return self._evaluate_checked(x).hessian()
-
-    def __add__(self, other: Any) -> Objective:
-        from .sum import Sum
-
-        return Sum(self, other)
-
-    __radd__ = __add__
 
     def _evaluate_checked(self, x: Any) -> Evaluation:
         return self._evaluate(as_vector(x, "x", self.dim, finite=False), Work())

@@ -1,7 +1,6 @@
 """What the Newton loop and the step solvers ask of the nonsmooth term psi."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -59,86 +58,3 @@ class Penalty(ABC):
         that keeps the conjugate psi* finite. Bounds beyond `reach(x)` may be left out of psi.
         """
         return None
-
-
-class UserPenalty(Penalty):
-    """Any object with `value(x)` and `prox(x, step)`. It sees only copies, and so do we."""
-
-    def __init__(self, psi: Any, diagonal_steps: bool) -> None:
-        self._psi = psi
-        self._diagonal_steps = diagonal_steps
-
-    def value(self, x: Vector) -> float:
-        value = np.asarray(self._psi.value(x.copy()))
-        if value.size != 1 or value.dtype.kind not in "fiu":
-            raise TypeError(f"psi.value must return one real number, not {value!r}")
-        return float(value.item())
-
-    def prox(self, x: Vector, step: float | Vector) -> Vector:
-        if self._diagonal_steps:
-            step = np.full(x.shape, step)
-        elif np.min(step) == np.max(step):
-            step = float(np.max(step))
-        else:
-            raise ValueError(
-                "psi.prox takes one step for all coordinates; if it also takes an array of "
-                "steps, set psi.diagonal_steps = True"
-            )
-        point = np.asarray(self._psi.prox(x.copy(), step))
-        if point.dtype.kind not in "fiu":
-            raise TypeError(f"psi.prox must return an array of real numbers, not {point!r}")
-        if point.shape != x.shape:
-            raise ValueError(f"psi.prox returned shape {point.shape} for x of shape {x.shape}")
-        return point.astype(np.float64, order="C")
-
-    def usable_scaling(self, diagonal: Vector) -> Vector:
-        return diagonal if self._diagonal_steps else np.full(diagonal.shape, diagonal.mean())
-
-    def project(self, x: Vector) -> Vector:
-        if np.isfinite(self.value(x)):
-            return x
-        inside = self.prox(x, 1.0)  # any step lands in the domain
-        require_in_domain(self, inside)
-        return inside
-
-    def subgradient(self, x: Vector, gradient: Vector, scaling: Vector) -> Vector | None:
-        """Known only where x is optimal, as it is exactly once a step lands on the right vertex."""
-        pulled = gradient != 0
-        if not pulled.any():
-            return None
-        size, pull = np.abs(x), np.abs(gradient)
-        usual = (size.max() or 1.0) / pull.max()
-        # The second step is long enough that no entry of the gradient is lost in rounding.
-        for step in (usual, max(usual, (size[pulled] / pull[pulled]).max())):
-            target = x - step * gradient
-            if not (step > 0 and np.isfinite(target).all()):
-                return None
-            if not (np.abs(self.prox(target, step) - x) <= 8 * np.spacing(size)).all():
-                return None
-        return -gradient
-
-
-def require_in_domain(psi: Penalty, proximal_point: Vector) -> None:
-    """Raise ValueError if `value` disowns a point that `prox` returned."""
-    if not np.isfinite(psi.value(proximal_point)):
-        raise ValueError(
-            "psi.value is not finite at a point that psi.prox returned; "
-            "if it tests a constraint, let it allow for rounding"
-        )
-
-
-def as_penalty(psi: Any) -> Penalty:
-    """Check the `psi` argument of `minimize`."""
-    if isinstance(psi, type):
-        raise TypeError(f"psi must be an instance, such as {psi.__name__}(...), not the class")
-    missing = [name for name in ("value", "prox") if not callable(getattr(psi, name, None))]
-    if missing:
-        raise TypeError(
-            "psi must come from sn_sparse.penalties or have the methods value(x) and "
-            f"prox(x, step), but {type(psi).__name__} has no {' and no '.join(missing)}"
-        )
-    # A subclass that redefines either method is another function: its inherited shortcuts are void.
-    homes = [getattr(method, "__module__", None) or "" for method in (psi.value, psi.prox)]
-    if isinstance(psi, Penalty) and all(home.startswith("sn_sparse.") for home in homes):
-        return psi
-    return UserPenalty(psi, bool(getattr(psi, "diagonal_steps", False)))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_vector
+from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .system import System, as_system
 

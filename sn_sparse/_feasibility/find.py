@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._core.checks import as_count, as_number, as_vector
 from .._core.work import Work
+from .._inputs.checks import as_count, as_number, as_vector
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_limit
 from .._newton.options import Options

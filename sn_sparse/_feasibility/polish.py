@@ -12,8 +12,8 @@ import numpy as np
 from .._core.metric import DiagonalMetric
 from .._core.work import NotFinite, Work
 from .._kernels.jit import Vector
-from .._steps.model import Model, StepSolver
 from .._steps.smooth import smooth_solver
+from .._steps.subproblem import StepSolver, Subproblem
 from .certificate import RESIDUAL_OVER_GAP, CertificateCheck, check
 from .scaling import column_squares, with_values
 from .system import Intervals, System
@@ -92,9 +92,11 @@ class Polisher:
             RowHessian(self._system.design, y * y, freedom, metric.diagonal)
         )
         start = np.zeros(left.size)
-        model = Model(start, left, hessian, metric, None, left, norm, self.work, forcing=_ACCURACY)
-        self._solver = self._solver or smooth_solver(model)
-        self._solver.prepare(model)
+        subproblem = Subproblem(
+            start, left, hessian, metric, None, left, norm, self.work, forcing=_ACCURACY
+        )
+        self._solver = self._solver or smooth_solver(subproblem)
+        self._solver.prepare(subproblem)
         try:
             return self._solver.solve(_LAMBDA).direction
         except np.linalg.LinAlgError:  # a dense factor of a singular matrix

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.design import StoredDesign
 from .._kernels.jit import Vector
+from .._operators.design import StoredDesign
 from .system import System
 
 _MAX_SWEEPS = 8

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.bounds import split_bounds
-from .._core.checks import as_vector, real_array
-from .._core.design import Design, StoredDesign
-from .._core.design_input import as_design
-from .._core.gram import GramHessian
 from .._core.hessian import Hessian
 from .._core.work import Work
+from .._inputs.bounds import split_bounds
+from .._inputs.checks import as_vector, real_array
 from .._kernels.jit import Vector, kernel
+from .._operators.design import Design, StoredDesign
+from .._operators.design_input import as_design
+from .._operators.gram import GramHessian
 
 # From here on, a bound times the rounding error of a sum exceeds the default tolerance.
 _FAR = 1e8

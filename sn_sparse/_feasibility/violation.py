@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.design import Design
-from .._core.gram import GramHessian
 from .._core.hessian import DENSE_LIMIT, Form, Hessian
 from .._core.objective import Evaluation, Line, Objective
 from .._core.work import Work
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot, weighted_dot
+from .._operators.design import Design
+from .._operators.gram import GramHessian
 from ..objectives._linear import LinearEvaluation, LinearModel
 from ..objectives._polytope import ExcessLoss
 from .scaling import Scaling

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .._steps.model import Model
-from .audit import FAR
+from .._steps.subproblem import Subproblem
+from .diagnostics import FAR
 from .point import Point
 from .rounding import neighbours, value_noise
 from .run import Run
@@ -82,13 +82,13 @@ def _minimize_across(run: Run, point: Point, unit: Vector) -> Point:
         slope, smooth = across(point), point.smooth
         if not (norm := metric.dual_norm(slope)) > _FORCING * point.grad_norm:
             break
-        model = Model(
+        subproblem = Subproblem(
             *(point.x, slope, smooth.hessian(), metric, None, slope, norm, smooth.work),
             forcing=_FORCING,
         )
-        solver = run.solvers.for_systems(model)
-        solver.prepare(model)
-        step = solver.solve(_LAMBDA * model.curvature_scale).direction
+        solver = run.solvers.for_systems(subproblem)
+        solver.prepare(subproblem)
+        step = solver.solve(_LAMBDA * subproblem.curvature_scale).direction
         moved = run.problem.point_near(point, point.x + step - dot(normal, step) * unit)
         if moved is None or not metric.dual_norm(across(moved)) < norm:
             break

@@ -10,7 +10,7 @@ from .run import Run
 
 
 def regularized_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | None]:
-    while not run.audit.is_idle and (move := regularized_move(run, rule, point)) is not None:
+    while not run.diagnostics.is_idle and (move := regularized_move(run, rule, point)) is not None:
         yield move
         point = move.point
     yield None

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.metric import DiagonalMetric, Metric
+from .._core.objective import DOUBLE
 from .._core.penalty import Penalty
-from .._core.precision import DOUBLE
-from .._core.scale_probe import ScaleProbe
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
+from .._operators.scale_probe import ScaleProbe
 from .._steps.choice import SolverChoice
-from .._steps.model import Model
+from .._steps.subproblem import Subproblem
 from .point import Point, Problem
 
 # The curvature that rounding hides, in units of the precision. Noisier products can make a
@@ -51,7 +51,7 @@ class Tolerance(NamedTuple):
 
 
 @dataclass
-class _Question(Model):
+class _Question(Subproblem):
     """Solved once it is clear whether the model can fall by too much."""
 
     most_gain: float = field(kw_only=True)
@@ -68,7 +68,7 @@ def bound_by_model(
 ) -> float | None:
     """The tolerance as a number, if no direction lowers F by that much."""
     smooth, psi = point.smooth, problem.psi
-    model = Model(
+    subproblem = Subproblem(
         *(point.x, smooth.gradient, smooth.hessian(), problem.metric, psi),
         *(point.subgradient, point.grad_norm, smooth.work),
     )
@@ -78,13 +78,13 @@ def bound_by_model(
     shrink, gap = (None if psi is None else psi.fenchel_gap(point.x, smooth.gradient)) or (0, 0)
     if shrink == 1 and gap <= tolerance.least:
         return tolerance.least
-    if (scaling := _scaling(model)) is None:
+    if (scaling := _scaling(subproblem)) is None:
         return None
-    model.metric, lam = scaling, _HIDDEN_CURVATURE * point.epsilon
-    cheap = smooth.trusted or model.hessian.form or point.x.size <= _FEW_UNKNOWNS
+    subproblem.metric, lam = scaling, _HIDDEN_CURVATURE * point.epsilon
+    cheap = smooth.trusted or subproblem.hessian.form or point.x.size <= _FEW_UNKNOWNS
     # Neither a constant, a distant start nor a flat direction inflates this measure of x.
     x = point.x
-    energy = dot(x, model.product(x)) - lam * scaling.norm(x) ** 2
+    energy = dot(x, subproblem.product(x)) - lam * scaling.norm(x) ** 2
     # Far enough along a flat direction, rounding would hide any error.
     most_noise = max(_NOISE, _SINGLE_NOISE * point.epsilon) * max(energy, abs(point.value))
     least = max(tolerance.least, min(tolerance.noise, most_noise) if energy >= 0 else 0.0)
@@ -93,10 +93,10 @@ def bound_by_model(
     bound = _Bound(allowed, flat, hidden, _DEEPER if cheap else 1.0, solvers)
     while lam <= _MOST_HIDDEN:
         try:
-            step = bound.step(model, lam)
+            step = bound.step(subproblem, lam)
             if step is None and psi is not None and _is_least(psi, point.x):
-                step = bound.step(replace(model, psi=None, subgradient=smooth.gradient), lam)
-            refuted = step is None or _falls_along(step, point, model, lam, bound)
+                step = bound.step(replace(subproblem, psi=None, subgradient=smooth.gradient), lam)
+            refuted = step is None or _falls_along(step, point, subproblem, lam, bound)
             return None if refuted else bound.hidden
         except np.linalg.LinAlgError:
             lam *= 100
@@ -108,16 +108,16 @@ def _is_least(psi: Penalty, x: Vector) -> bool:
     return bool(np.abs(psi.prox(x, 1e30) - x).max() <= 8 * DOUBLE * np.abs(x).max())
 
 
-def _scaling(model: Model) -> Metric | None:
+def _scaling(subproblem: Subproblem) -> Metric | None:
     """D, or None if an unknown has a slope and no curvature."""
-    metric, diagonal = model.metric, model.hessian.diagonal()
+    metric, diagonal = subproblem.metric, subproblem.hessian.diagonal()
     if diagonal is None:
-        diagonal = ScaleProbe().diagonal(model.product, model.x.size)
+        diagonal = ScaleProbe().diagonal(subproblem.product, subproblem.x.size)
     if diagonal is None or not metric.is_diagonal:
-        size = model.curvature_scale
+        size = subproblem.curvature_scale
         return metric.times(size) if 0 < size < math.inf else None
     flat = ~(diagonal > 1e-280)
-    if model.subgradient[flat].any():
+    if subproblem.subgradient[flat].any():
         return None
     return DiagonalMetric(np.where(flat, diagonal.max(where=~flat, initial=1e-280), diagonal))
 
@@ -132,9 +132,9 @@ class _Bound:
     depth: float
     solvers: SolverChoice
 
-    def step(self, model: Model, lam: float) -> Vector | None:
+    def step(self, subproblem: Subproblem, lam: float) -> Vector | None:
         """A step that shows the model's fall to be within what is allowed, if one is found."""
-        psi, metric, x = model.psi, model.metric, model.x
+        psi, metric, x = subproblem.psi, subproblem.metric, subproblem.x
         step, change = np.zeros(x.size), np.zeros(x.size)
         movable = np.ones(x.size, bool)
         if psi is not None and psi.terms is not None and metric.is_diagonal:
@@ -144,9 +144,9 @@ class _Bound:
             own = (
                 None
                 if psi is None
-                else psi.subgradient(x, model.gradient + change, metric.diagonal)
+                else psi.subgradient(x, subproblem.gradient + change, metric.diagonal)
             )
-            slope = model.subgradient if own is None else model.gradient + own
+            slope = subproblem.subgradient if own is None else subproblem.gradient + own
             residual, gain = slope + change, -dot(slope + change / 2, step)
             flat = lam * metric.norm(step) ** 2 / 2
             unsolved = metric.dual_norm(residual) ** 2 / (2 * lam)
@@ -160,18 +160,20 @@ class _Bound:
                 break
             movable |= joining
             free = np.flatnonzero(movable)
-            step[free] += self._solve_on(free, model, residual[free], lam)
-            change = model.product(step)
+            step[free] += self._solve_on(free, subproblem, residual[free], lam)
+            change = subproblem.product(step)
             metric.add_applied(lam, step, change)
         return None
 
-    def _solve_on(self, free: Array, model: Model, residual: Vector, lam: float) -> Vector:
-        hessian, metric = model.hessian, model.metric
+    def _solve_on(
+        self, free: Array, subproblem: Subproblem, residual: Vector, lam: float
+    ) -> Vector:
+        hessian, metric = subproblem.hessian, subproblem.metric
         if free.size < hessian.dim:
             hessian, metric = hessian.restrict(free), DiagonalMetric(metric.diagonal[free])
         question = _Question(
-            *(model.x[free], residual, hessian, metric, None),
-            *(residual, metric.dual_norm(residual), model.work),
+            *(subproblem.x[free], residual, hessian, metric, None),
+            *(residual, metric.dual_norm(residual), subproblem.work),
             most_gain=self.allowed + self.flat,
             most_hidden=self.hidden * self.depth / 4,
         )
@@ -180,9 +182,11 @@ class _Bound:
         return solver.solve(lam).direction
 
 
-def _falls_along(step: Vector, point: Point, model: Model, lam: float, bound: _Bound) -> bool:
+def _falls_along(
+    step: Vector, point: Point, subproblem: Subproblem, lam: float, bound: _Bound
+) -> bool:
     """Whether F keeps its slope along the step for long enough to fall by too much."""
-    x, psi, metric = point.x, point.psi, model.metric
+    x, psi, metric = point.x, point.psi, subproblem.metric
     direction = step if step.any() else -metric.solve(point.subgradient)
     slope, length = abs(dot(point.subgradient, direction)), metric.norm(direction)
     if not slope > 0:

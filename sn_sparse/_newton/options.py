@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_count, as_number
+from .._inputs.checks import as_count, as_number
+from .._steps.smooth import KeptPreconditioners
 from .regularization import Adaptive, Fixed
 from .stopping import ErrorRule, GradientRule, StoppingRule
 
@@ -36,6 +37,8 @@ class Options:
     stopping_rule: StoppingRule | None = None
     #: Not an argument of `minimize`: a caller with a start near the solution may lower it.
     loosest_solve: float | None = None
+    #: Nor is this: an empty dict at first, through which nearby problems share a preconditioner.
+    kept: KeptPreconditioners | None = None
 
     def __post_init__(self) -> None:
         if self.method not in ("inexact", "exact", "fixed"):

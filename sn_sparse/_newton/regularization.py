@@ -1,15 +1,15 @@
 """Rules for lambda."""
 
 from .._core.metric import Metric
-from .._steps.model import Model
+from .._steps.subproblem import Subproblem
 from .point import Point
 
 
-def natural_lam(model: Model) -> float:
+def natural_lam(subproblem: Subproblem) -> float:
     """A lambda on the problem's own scale, from one Hessian product."""
-    curvature = model.gradient_curvature
+    curvature = subproblem.gradient_curvature
     # Where f is flat, this one makes the step as long as x is.
-    by_length = model.grad_norm / (model.metric.norm(model.x) or 1.0)
+    by_length = subproblem.grad_norm / (subproblem.metric.norm(subproblem.x) or 1.0)
     return curvature if curvature > 1e-100 * by_length else by_length
 
 
@@ -23,9 +23,9 @@ class Adaptive:
     def __init__(self, alpha: float, h0: float | None) -> None:
         self.alpha, self.h = alpha, h0 or 0.0
 
-    def start(self, model: Model) -> None:
+    def start(self, subproblem: Subproblem) -> None:
         if not self.h:
-            self.h = self._FIRST_SHARE * natural_lam(model) / model.grad_norm**self.alpha
+            self.h = self._FIRST_SHARE * natural_lam(subproblem) / subproblem.grad_norm**self.alpha
 
     def restart(self, point: Point, metric: Metric) -> None:
         """Rounding error may have driven H up. Begin again with a step as long as x."""

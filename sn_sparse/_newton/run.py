@@ -6,42 +6,42 @@ import numpy as np
 
 from .._kernels.vectors import dot
 from .._steps.choice import SolverChoice
-from .._steps.model import KAPPA, ROUNDING, Model, Step
-from .audit import Audit
+from .._steps.subproblem import KAPPA, ROUNDING, Step, Subproblem
+from .diagnostics import Diagnostics
 from .point import Point, Problem
 from .stopping import StoppingRule
 
 
 class Run:
-    model: Model
+    subproblem: Subproblem
 
     def __init__(
         self,
         problem: Problem,
         solvers: SolverChoice,
         stopping: StoppingRule,
-        audit: Audit,
+        diagnostics: Diagnostics,
         *,
         exact: bool,
     ) -> None:
-        self.problem, self.stopping, self.audit = problem, stopping, audit
+        self.problem, self.stopping, self.diagnostics = problem, stopping, diagnostics
         self.solvers, self._exact = solvers, exact
         self.solver_name = ""
 
     @property
     def is_stuck(self) -> bool:
         """Whether a larger lambda is of no use at this point."""
-        return self._lost or self.audit.wrong_gradient is not None
+        return self._lost or self.diagnostics.wrong_gradient is not None
 
-    def prepare(self, point: Point, forcing: float = ROUNDING) -> Model:
+    def prepare(self, point: Point, forcing: float = ROUNDING) -> Subproblem:
         """Build the model at a point. Inner solves may stop at a relative residual of `forcing`."""
         smooth, problem = point.smooth, self.problem
         smooth.work.check_time()
         hessian = smooth.hessian()
-        self.model = Model(
+        self.subproblem = Subproblem(
             x=point.x,
             gradient=smooth.gradient,
-            hessian=hessian if self._exact else hessian.coarse(forcing),
+            hessian=hessian if self._exact else hessian.inexact(forcing),
             metric=problem.metric,
             psi=problem.psi,
             subgradient=point.subgradient,
@@ -51,26 +51,26 @@ class Run:
             forcing=max(forcing, hessian.noise),
         )
         self._point, self._lost = point, False
-        self._solver = self.solvers.for_steps(self.model)
-        self._solver.prepare(self.model)
-        return self.model
+        self._solver = self.solvers.for_steps(self.subproblem)
+        self._solver.prepare(self.subproblem)
+        return self.subproblem
 
     def step(self, lam: float) -> Step | None:
         """The model's step, or None if lambda is too small to give one, or too large."""
-        model, point = self.model, self._point
-        model.work.check_time()
+        subproblem, point = self.subproblem, self._point
+        subproblem.work.check_time()
         self._lost = lam > 1e300
         if self._lost:
             return None
         try:
             step = self._solver.solve(lam)
         except np.linalg.LinAlgError:
-            self.audit.note_indefinite(point, model, lam)
+            self.diagnostics.note_indefinite(point, subproblem, lam)
             return None
         self.solver_name = self._solver.name
         if not math.isfinite(dot(step.direction, point.subgradient)):
             return None
-        self._lost = self.audit.is_lost(point, step.direction)
+        self._lost = self.diagnostics.is_lost(point, step.direction)
         return None if self._lost else step
 
     def trial_point(self, lam: float) -> Point | None:
@@ -82,7 +82,7 @@ class Run:
             origin.x + step.direction if step.point is None else step.point
         )
         trial = self.problem.point(smooth, step.psi_subgradient)
-        return None if trial is None or self.audit.rejects(origin, trial) else trial
+        return None if trial is None or self.diagnostics.rejects(origin, trial) else trial
 
     def accept(self, point: Point) -> Point:
         """The paper keeps the step's own subgradient. The inexact method takes the smallest."""

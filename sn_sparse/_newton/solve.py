@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_vector
-from .._core.metric import DiagonalMetric, Metric, as_metric
+from .._core.metric import DiagonalMetric, Metric
 from .._core.objective import Evaluation, Objective
-from .._core.oracle import as_objective, dimension_of
-from .._core.penalty import Penalty, as_penalty
+from .._core.penalty import Penalty
 from .._core.work import Work
+from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .._kernels.threads import thread_count, thread_limit
+from .._operators.metrics import as_metric
+from .._operators.oracle import as_objective, dimension_of
+from .._operators.user_penalty import as_penalty
 from .._steps.choice import SolverChoice
-from .audit import Audit
+from .diagnostics import Diagnostics
 from .loop import regularized_moves
 from .options import Options
 from .point import Problem
@@ -46,7 +48,7 @@ def caveats(oracle: Any, psi: Any) -> list[str]:
 
 
 def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Options) -> Outcome:
-    solvers = SolverChoice(options.solver, options.preconditioner)
+    solvers = SolverChoice(options.solver, options.preconditioner, options.kept)
     work = Work(max_time=math.inf if options.max_time is None else options.max_time)
     x = _start(oracle, x0, psi)
     smooth = as_objective(oracle, x.size)._for_run(psi)._evaluate(x, work)
@@ -59,9 +61,9 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
     if start is None:
         return _bad_start(smooth, x)
 
-    audit, stopping = Audit(problem, start), options.stopping()
+    diagnostics, stopping = Diagnostics(problem, start), options.stopping()
     stopping.begin(start, problem, solvers)
-    run = Run(problem, solvers, stopping, audit, exact=options.exact)
+    run = Run(problem, solvers, stopping, diagnostics, exact=options.exact)
     reporter = Reporter(frame, work, options.callback, options.verbose)
     moves = (searched_moves if options.searches else regularized_moves)(run, options.rule(), start)
     max_iter = math.inf if options.max_iter is None else options.max_iter
@@ -75,7 +77,7 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
         message=ending.message,
         grad_norm=point.grad_norm,
         gap=point.gap,
-        convex=audit.convex,
+        convex=diagnostics.convex,
         trace=reporter.trace,
         work=work,
     )

@@ -1,4 +1,4 @@
-"""Every way that a run can end. The steps, the audit and the stopping rule only report to it."""
+"""Every way that a run can end. Steps, diagnostics and the stopping rule only report to it."""
 
 import math
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ class Termination:
     """
 
     def __init__(self, run: Run, start: Point, reporter: Reporter, max_iter: float) -> None:
-        self._run, self._rule, self._audit = run, run.stopping, run.audit
+        self._run, self._rule, self._diagnostics = run, run.stopping, run.diagnostics
         self._reporter, self._max_iter = reporter, max_iter
         self.point = self._start = start
         self._rested: Point | None = None
@@ -71,14 +71,14 @@ class Termination:
     def _at_point(self, move: Move | None) -> Ending | None:
         point, is_new = self.point, move is not None and move.kind != "discarded"
         if move is not None and is_new:
-            self._audit.watch(move)
-        if ending := self._no_minimizer(lost=self._audit.is_adrift):
+            self._diagnostics.watch(move)
+        if ending := self._no_minimizer(lost=self._diagnostics.is_adrift):
             return ending
         if reason := self._rule.is_met(point) or (
             move and is_new and self._rule.is_met_after(move)
         ):
             return Ending(Status.CONVERGED, reason)
-        if is_new and self._audit.may_be_sliding(point) and (ending := self._balanced()):
+        if is_new and self._diagnostics.may_be_sliding(point) and (ending := self._balanced()):
             return ending
         if len(self._reporter.trace) >= self._max_iter:
             return self._no_minimizer(lost=True) or Ending(Status.MAX_ITER)
@@ -98,25 +98,25 @@ class Termination:
     def _stalled(self) -> Ending:
         if ending := self._no_minimizer(lost=True):
             return ending
-        if not self._audit.examine_stall(self.point):
+        if not self._diagnostics.examine_stall(self.point):
             return Ending(Status.NOT_FINITE, "The value or the gradient next to x")
         return self._wrong_gradient() or Ending(Status.STALLED)
 
     def _no_minimizer(self, *, lost: bool) -> Ending | None:
-        reason = self._audit.why_no_minimizer(self.point, lost=lost)
+        reason = self._diagnostics.why_no_minimizer(self.point, lost=lost)
         return Ending(Status.UNBOUNDED, reason) if reason else None
 
     def _balanced(self) -> Ending | None:
         if not self._rule.allows_imbalance(self.point):
             return None
-        answer = balanced_point(self._run, self._start, self._audit.flattest, self.point)
+        answer = balanced_point(self._run, self._start, self._diagnostics.flattest, self.point)
         if answer is None:
             return None
-        self.point, self._audit.convex = answer, True  # what was seen far out was noise
+        self.point, self._diagnostics.convex = answer, True  # what was seen far out was noise
         return Ending(Status.CONVERGED, _BALANCED)
 
     def _wrong_gradient(self) -> Ending | None:
-        evidence = self._audit.wrong_gradient
+        evidence = self._diagnostics.wrong_gradient
         return Ending(Status.BAD_GRADIENT, evidence) if evidence else None
 
     def _confirms_start(self, move: Move) -> bool:
@@ -127,12 +127,12 @@ class Termination:
 
     def _reconsidered(self, ending: Ending) -> Ending:
         """Look again at an ending whose true cause may be another."""
-        status, audit, point = ending.status, self._audit, self.point
+        status, diagnostics, point = ending.status, self._diagnostics, self.point
         stationary = status in (Status.CONVERGED, Status.STALLED)
         if (stationary or status == Status.UNBOUNDED) and (balanced := self._balanced()):
             return balanced
-        doubtful = not audit.convex or not self._reporter.trace
-        if stationary and doubtful and audit.has_negative_curvature(point):
-            audit.convex = False
+        doubtful = not diagnostics.convex or not self._reporter.trace
+        if stationary and doubtful and diagnostics.has_negative_curvature(point):
+            diagnostics.convex = False
             return Ending(Status.NOT_CONVEX)
-        return ending if audit.convex else replace(ending, convex=False)
+        return ending if diagnostics.convex else replace(ending, convex=False)

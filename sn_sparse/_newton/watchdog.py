@@ -14,7 +14,7 @@ from dataclasses import replace
 from itertools import count
 
 from .._kernels.vectors import dot
-from .._steps.model import Step
+from .._steps.subproblem import Step
 from .forcing import Forcing
 from .line_search import search
 from .loop import regularized_move
@@ -37,7 +37,7 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | No
     while True:
         point = yield from _watched_moves(run, rule, point)
         yield None
-        if not run.audit.allow_restart():
+        if not run.diagnostics.allow_restart():
             return
         rule.restart(point, run.problem.metric)
         if (move := _inward_move(run, point) or regularized_move(run, rule, point)) is not None:
@@ -48,7 +48,7 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | No
 def _watched_moves(run: Run, rule: Adaptive, point: Point) -> Generator[Move, None, Point]:
     searcher, patience = _Searcher(run, rule, point), PATIENCE
     anchor, misses, decrease, record = point, 0, 0.0, point.grad_norm
-    while not run.audit.is_idle:
+    while not run.diagnostics.is_idle:
         if misses < patience:
             if (move := searcher.move(point)) is None:
                 break
@@ -83,9 +83,9 @@ def _inward_move(run: Run, origin: Point) -> Move | None:
     at a time. The way back is along the ray.
     """
     point = origin
-    while dot(point.subgradient, point.x) > run.audit.noise(point):
+    while dot(point.subgradient, point.x) > run.diagnostics.noise(point):
         inner = run.problem.point_near(point, point.x / 10)
-        if inner is None or not inner.value < point.value - 100 * run.audit.noise(point):
+        if inner is None or not inner.value < point.value - 100 * run.diagnostics.noise(point):
             break
         point = inner
     if point is origin:
@@ -120,10 +120,10 @@ class _Searcher:
             if slow and (move := _inward_move(run, point)) is not None:
                 self._h = 0.0
                 return move
-        model = run.prepare(point, self._forcing.at(point))
+        subproblem = run.prepare(point, self._forcing.at(point))
         power = point.grad_norm**self._rule.alpha
-        self._rule.start(model)
-        self._h = self._h or _FIRST_SHARE * natural_lam(model) / power
+        self._rule.start(subproblem)
+        self._h = self._h or _FIRST_SHARE * natural_lam(subproblem) / power
         for trials in count(1):
             lam = max(self._h * power, 1e-300)
             step = run.step(lam)
@@ -140,9 +140,9 @@ class _Searcher:
     def _adapt(self, lam: float, step: Step, length: float) -> None:
         """Fall fast and rise slowly: on a piecewise objective most steps are cut short by a new
         piece, whatever lambda is, and a large one lets go of the pieces already found."""
-        model = self._run.model
-        curvature = -dot(model.gradient, step.direction) - step.psi_slope
-        pull = lam * model.metric.norm(step.direction) ** 2
+        subproblem = self._run.subproblem
+        curvature = -dot(subproblem.gradient, step.direction) - step.psi_slope
+        pull = lam * subproblem.metric.norm(step.direction) ** 2
         guessed, self._guessed = self._guessed, False
         if (
             guessed and length < _FIRST_SHARE**2
@@ -151,7 +151,7 @@ class _Searcher:
         elif length >= _GOOD_LENGTH:
             if pull > _NEGLIGIBLE_SHARE * curvature:
                 self._h /= 10 * max(1.0, length)
-        elif model.psi is not None:  # only full steps land on its zeros and bounds
+        elif subproblem.psi is not None:  # only full steps land on its zeros and bounds
             self._h *= max(2.0, 2e-3 / length)
         elif pull < _DOMINANT_SHARE * curvature:
             self._h *= 2
@@ -165,11 +165,11 @@ class _Searcher:
         if not slope < 0:
             return None
         line = point.smooth.line(direction, step.point)
-        length = search(line, slope, run.audit.noise(point), psi_slope)
-        if length == 0 and run.audit.finds_more_noise(point):
-            length = search(line, slope, run.audit.noise(point), psi_slope)
-        if length == 0 or run.audit.is_lost(point, length * direction):
-            run.audit.compare_with_values(point, direction)
+        length = search(line, slope, run.diagnostics.noise(point), psi_slope)
+        if length == 0 and run.diagnostics.finds_more_noise(point):
+            length = search(line, slope, run.diagnostics.noise(point), psi_slope)
+        if length == 0 or run.diagnostics.is_lost(point, length * direction):
+            run.diagnostics.compare_with_values(point, direction)
             return None
         smooth = line.at(length)
         if psi_slope is None or length == 1:
@@ -178,4 +178,6 @@ class _Searcher:
             landed = run.problem.point(smooth, subgradient)
         else:
             return None
-        return None if landed is None or run.audit.rejects(point, landed) else (length, landed)
+        return (
+            None if landed is None or run.diagnostics.rejects(point, landed) else (length, landed)
+        )

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._core.design import StoredDesign
-from .._core.gram import GramHessian
 from .._linalg.augmented import AugmentedSystem
-from .model import Model
+from .._operators.design import StoredDesign
+from .._operators.gram import GramHessian
 from .preconditioner import Inverse, Preconditioner
+from .subproblem import Subproblem
 
 # The share of the diagonal that is added, for the factor to keep a few digits. CG finds the rest.
 _LEAST_SHIFT = 1e-13
@@ -27,30 +27,30 @@ class AugmentedFactor(Preconditioner):
     def __init__(self) -> None:
         self._ordered: tuple[StoredDesign, AugmentedSystem] | None = None
 
-    def has_order(self, model: Model) -> bool:
-        return self._ordered is not None and self._ordered[0] is _parts(model)[1]
+    def has_order(self, subproblem: Subproblem) -> bool:
+        return self._ordered is not None and self._ordered[0] is _parts(subproblem)[1]
 
-    def least_cost(self, model: Model) -> float:
-        if self.has_order(model):
-            return self.build_cost(model)
-        design = _parts(model)[1]
+    def least_cost(self, subproblem: Subproblem) -> float:
+        if self.has_order(subproblem):
+            return self.build_cost(subproblem)
+        design = _parts(subproblem)[1]
         # The price of the order, which is highest where the factor would fill in and go unused.
         return design.entries * (100 + 10 * math.sqrt(min(design.shape))) + 20.0 * sum(design.shape)
 
-    def build_cost(self, model: Model) -> float:
-        design = _parts(model)[1]
+    def build_cost(self, subproblem: Subproblem) -> float:
+        design = _parts(subproblem)[1]
         system = self._system(design)
         return system.flops / 5 + 8 * system.fill + _overhead(design) if system.fits else math.inf
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        hessian, design = _parts(model)
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        hessian, design = _parts(subproblem)
         system = self._system(design)
-        rest = hessian.ridge + lam * model.metric.diagonal
+        rest = hessian.ridge + lam * subproblem.metric.diagonal
         diagonal = hessian.diagonal()
         assert diagonal is not None
         rest = np.maximum(rest, _LEAST_SHIFT * diagonal)
-        model.work.factorizations += 1
-        inverse = system.factor(hessian.weights, rest, model.work.check_time)
+        subproblem.work.factorizations += 1
+        inverse = system.factor(hessian.weights, rest, subproblem.work.check_time)
         self.apply_cost = 2.0 * system.fill + 8 * sum(design.shape)
         return inverse
 
@@ -69,33 +69,33 @@ class CheaperFactor(Preconditioner):
         self.name = dense.name
         self._forgone = 0.0
 
-    def least_cost(self, model: Model) -> float:
-        return min(self._dense.least_cost(model), self._sparse.least_cost(model))
+    def least_cost(self, subproblem: Subproblem) -> float:
+        return min(self._dense.least_cost(subproblem), self._sparse.least_cost(subproblem))
 
-    def build_cost(self, model: Model) -> float:
-        return self._choice(model).build_cost(model)
+    def build_cost(self, subproblem: Subproblem) -> float:
+        return self._choice(subproblem).build_cost(subproblem)
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        self._built = self._choice(model)
-        inverse = self._built.build(model, lam)
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        self._built = self._choice(subproblem)
+        inverse = self._built.build(subproblem, lam)
         if self._built is self._dense:
-            self._forgone += self._most_saving(model)
+            self._forgone += self._most_saving(subproblem)
         self.name, self.apply_cost = self._built.name, self._built.apply_cost
         return inverse
 
-    def is_exact(self, model: Model) -> bool:
-        return self._built.is_exact(model)
+    def is_exact(self, subproblem: Subproblem) -> bool:
+        return self._built.is_exact(subproblem)
 
-    def _choice(self, model: Model) -> Preconditioner:
-        dense = self._dense.build_cost(model)
+    def _choice(self, subproblem: Subproblem) -> Preconditioner:
+        dense = self._dense.build_cost(subproblem)
         # An order is worth finding once it might have saved its price.
-        saving = self._forgone + self._most_saving(model)
-        if not self._sparse.has_order(model) and self._sparse.least_cost(model) > saving:
+        saving = self._forgone + self._most_saving(subproblem)
+        if not self._sparse.has_order(subproblem) and self._sparse.least_cost(subproblem) > saving:
             return self._dense
-        return self._sparse if self._sparse.build_cost(model) < dense else self._dense
+        return self._sparse if self._sparse.build_cost(subproblem) < dense else self._dense
 
-    def _most_saving(self, model: Model) -> float:
-        return max(0.0, self._dense.build_cost(model) - _overhead(_parts(model)[1]))
+    def _most_saving(self, subproblem: Subproblem) -> float:
+        return max(0.0, self._dense.build_cost(subproblem) - _overhead(_parts(subproblem)[1]))
 
 
 def _overhead(design: StoredDesign) -> float:
@@ -103,7 +103,7 @@ def _overhead(design: StoredDesign) -> float:
     return 8.0 * design.entries + 30 * sum(design.shape) + 5e4
 
 
-def _parts(model: Model) -> tuple[GramHessian, StoredDesign]:
-    hessian = model.hessian
+def _parts(subproblem: Subproblem) -> tuple[GramHessian, StoredDesign]:
+    hessian = subproblem.hessian
     assert isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign)
     return hessian, hessian.design

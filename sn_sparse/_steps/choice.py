@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .model import Model, StepSolver
-from .smooth import smooth_solver
+from .smooth import KeptPreconditioners, smooth_solver
+from .subproblem import StepSolver, Subproblem
 from .user import UserPreconditioner, UserSolver
 
 _SOLVERS = ("auto", "cholesky", "cg", "prox")
@@ -13,7 +13,10 @@ _PRECONDITIONERS = ("auto", "amg", "ic", "jacobi")
 class SolverChoice:
     """Checks both arguments at once. The choice itself waits for the first Hessian."""
 
-    def __init__(self, solver: Any, preconditioner: Any) -> None:
+    def __init__(
+        self, solver: Any, preconditioner: Any, kept: KeptPreconditioners | None = None
+    ) -> None:
+        self._kept = kept
         if isinstance(preconditioner, str):
             if preconditioner not in _PRECONDITIONERS:
                 raise ValueError(
@@ -28,19 +31,19 @@ class SolverChoice:
         self._solver = solver if isinstance(solver, str) else "auto"
         self._preconditioner, self._steps_are_systems = preconditioner, False
 
-    def for_steps(self, model: Model) -> StepSolver:
+    def for_steps(self, subproblem: Subproblem) -> StepSolver:
         """The one solver of a run's steps."""
-        if self._steps is None and (model.psi is not None or self._solver == "prox"):
+        if self._steps is None and (subproblem.psi is not None or self._solver == "prox"):
             from .composite import composite_solver  # smooth problems need none of its kernels
 
-            self._steps = composite_solver(model, self._solver, self._preconditioner)
+            self._steps = composite_solver(subproblem, self._solver, self._preconditioner)
         elif self._steps is None:
-            self._steps, self._steps_are_systems = self.for_systems(model), True
+            self._steps, self._steps_are_systems = self.for_systems(subproblem), True
         return self._steps
 
-    def for_systems(self, model: Model) -> StepSolver:
+    def for_systems(self, subproblem: Subproblem) -> StepSolver:
         """A solver for a model with no psi. Where the steps' own is one, its factors are reused."""
         if self._steps is not None and self._steps_are_systems:
             return self._steps
         solver = "auto" if self._solver == "prox" else self._solver
-        return smooth_solver(model, solver, self._preconditioner)
+        return smooth_solver(subproblem, solver, self._preconditioner, self._kept)

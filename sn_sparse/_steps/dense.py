@@ -7,14 +7,14 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from .._core.design import BLAS_SPEEDUP
 from .._core.hessian import DENSE_LIMIT
 from .._core.metric import Metric
 from .._core.work import NotFinite
 from .._kernels.dense import factor_lower
 from .._kernels.jit import Array, Vector
-from .model import Model
+from .._operators.design import BLAS_SPEEDUP
 from .preconditioner import Inverse, Preconditioner
+from .subproblem import Subproblem
 
 # An operator of up to this order is turned into a matrix, a product a column, if CG struggles.
 _PROBING_LIMIT = 1000
@@ -57,30 +57,38 @@ class DenseCholesky(Preconditioner):
     name = "cholesky"
 
     def __init__(self) -> None:
-        self._probed: tuple[Model, Array] | None = None
+        self._probed: tuple[Subproblem, Array] | None = None
 
-    def is_exact(self, model: Model) -> bool:
-        metric = model.metric
-        return model.hessian.form is not None and (metric.is_diagonal or metric.matrix is not None)
+    def is_exact(self, subproblem: Subproblem) -> bool:
+        metric = subproblem.metric
+        return subproblem.hessian.form is not None and (
+            metric.is_diagonal or metric.matrix is not None
+        )
 
-    def build_cost(self, model: Model) -> float:
-        hessian = model.hessian
+    def build_cost(self, subproblem: Subproblem) -> float:
+        hessian = subproblem.hessian
         if hessian.form == "dense" or (hessian.form and hessian.dim <= DENSE_LIMIT):
             return hessian.matrix_cost + factor_cost(hessian.dim)
         if hessian.dim <= _PROBING_LIMIT:
-            return hessian.dim * model.iteration_cost + factor_cost(hessian.dim)
+            return hessian.dim * subproblem.iteration_cost + factor_cost(hessian.dim)
         return math.inf
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        self.apply_cost = model.hessian.dim**2 / 2
-        model.work.factorizations += 1
-        return cholesky(add_metric(self.hessian_array(model), lam, model.metric))
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        self.apply_cost = subproblem.hessian.dim**2 / 2
+        subproblem.work.factorizations += 1
+        return cholesky(add_metric(self.hessian_array(subproblem), lam, subproblem.metric))
 
-    def hessian_array(self, model: Model) -> Array:
-        return model.hessian.toarray() if model.hessian.form else self._probe(model).copy()
+    def hessian_array(self, subproblem: Subproblem) -> Array:
+        return (
+            subproblem.hessian.toarray()
+            if subproblem.hessian.form
+            else self._probe(subproblem).copy()
+        )
 
-    def _probe(self, model: Model) -> Array:
-        if self._probed is None or self._probed[0] is not model:
-            columns = np.array([model.product(unit) for unit in np.eye(model.hessian.dim)])
-            self._probed = (model, (columns + columns.T) / 2)
+    def _probe(self, subproblem: Subproblem) -> Array:
+        if self._probed is None or self._probed[0] is not subproblem:
+            columns = np.array(
+                [subproblem.product(unit) for unit in np.eye(subproblem.hessian.dim)]
+            )
+            self._probed = (subproblem, (columns + columns.T) / 2)
         return self._probed[1]

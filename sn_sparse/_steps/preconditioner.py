@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.jit import Vector
 from .._kernels.threads import in_slices
-from .model import Model
+from .subproblem import Subproblem
 
 Inverse = Callable[[Vector], Vector]
 
@@ -20,24 +20,24 @@ class Preconditioner(ABC):
     apply_cost: float = 0.0
 
     @abstractmethod
-    def build_cost(self, model: Model) -> float:
+    def build_cost(self, subproblem: Subproblem) -> float:
         """What `build` would cost; infinite where it cannot be done."""
 
     @abstractmethod
-    def build(self, model: Model, lam: float) -> Inverse:
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
         """A function that returns new arrays. Raises LinAlgError on negative curvature."""
 
-    def is_exact(self, model: Model) -> bool:
+    def is_exact(self, subproblem: Subproblem) -> bool:
         """Whether a fresh inverse solves this model outright."""
         return False
 
-    def refresh(self, model: Model, lam: float) -> float:
+    def refresh(self, subproblem: Subproblem, lam: float) -> float:
         """Bring the latest inverse partly up to date, where that is cheap. Returns the cost."""
         return 0.0
 
-    def least_cost(self, model: Model) -> float:
+    def least_cost(self, subproblem: Subproblem) -> float:
         """A lower bound on `build_cost`, for when working that out is itself expensive."""
-        return self.build_cost(model)
+        return self.build_cost(subproblem)
 
 
 class MetricInverse(Preconditioner):
@@ -45,24 +45,24 @@ class MetricInverse(Preconditioner):
 
     name = "none"
 
-    def build_cost(self, model: Model) -> float:
+    def build_cost(self, subproblem: Subproblem) -> float:
         return 0.0
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        return model.metric.solve
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        return subproblem.metric.solve
 
 
 class Jacobi(Preconditioner):
     name = "jacobi"
 
-    def build_cost(self, model: Model) -> float:
-        return model.hessian.product_cost / 2
+    def build_cost(self, subproblem: Subproblem) -> float:
+        return subproblem.hessian.product_cost / 2
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        diagonal = model.hessian.diagonal()
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        diagonal = subproblem.hessian.diagonal()
         if diagonal is None:
-            return model.metric.solve
-        return divide_by(diagonal + lam * model.metric.diagonal)
+            return subproblem.metric.solve
+        return divide_by(diagonal + lam * subproblem.metric.diagonal)
 
 
 def divide_by(diagonal: Vector) -> Inverse:

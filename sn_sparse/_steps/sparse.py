@@ -14,8 +14,8 @@ from .._linalg.incomplete_cholesky import IncompleteCholesky
 from .._linalg.multigrid import Multigrid
 from .._linalg.sparse_cholesky import SparseCholesky
 from .dense import DenseCholesky
-from .model import Model
 from .preconditioner import Inverse, Jacobi, Preconditioner
+from .subproblem import Subproblem
 
 # The least shift, as a share of each diagonal entry. With less, rounding would decide whether a
 # singular Hessian can be factored, and the gradient's rounding error would push x along its null
@@ -23,21 +23,21 @@ from .preconditioner import Inverse, Jacobi, Preconditioner
 _LEAST_SHIFT = {"cholesky": 1e-14, "amg": 1e-10, "ic": 1e-8}
 
 
-def _system(model: Model, lam: float, name: str) -> tuple[sp.csr_matrix, Vector]:
+def _system(subproblem: Subproblem, lam: float, name: str) -> tuple[sp.csr_matrix, Vector]:
     """`hessian + lam B`, as a matrix and a shift. An operator B is stood in for by its diagonal."""
-    matrix, metric = model.hessian.approximation(), model.metric
+    matrix, metric = subproblem.hessian.approximation(), subproblem.metric
     if matrix is None:
-        matrix = sp.csr_matrix(model.hessian.matrix())
-    diagonal = model.hessian.diagonal()
+        matrix = sp.csr_matrix(subproblem.hessian.matrix())
+    diagonal = subproblem.hessian.diagonal()
     least = _LEAST_SHIFT[name] * (matrix.diagonal() if diagonal is None else diagonal)
     if metric.matrix is None:
         return matrix, np.maximum(lam * metric.diagonal, least)
     return matrix + lam * sp.csr_matrix(metric.matrix), least
 
 
-def _size(model: Model) -> float:
+def _size(subproblem: Subproblem) -> float:
     """The cost of a pass over the matrix of `_system`; infinite if there is none."""
-    hessian, metric = model.hessian, model.metric.matrix
+    hessian, metric = subproblem.hessian, subproblem.metric.matrix
     matrix = hessian.approximation()
     if matrix is None and hessian.form is None:
         return math.inf
@@ -51,11 +51,11 @@ class IncompleteFactor(Preconditioner):
     def __init__(self) -> None:
         self._incomplete = IncompleteCholesky()
 
-    def build_cost(self, model: Model) -> float:
-        return 20 * _size(model) + 2 * self._incomplete.flops + 2e5
+    def build_cost(self, subproblem: Subproblem) -> float:
+        return 20 * _size(subproblem) + 2 * self._incomplete.flops + 2e5
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        inverse = self._incomplete.factor(*_system(model, lam, self.name))
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        inverse = self._incomplete.factor(*_system(subproblem, lam, self.name))
         self.apply_cost = 2.5 * self._incomplete.fill + 5e3
         return inverse
 
@@ -63,20 +63,20 @@ class IncompleteFactor(Preconditioner):
 class AlgebraicMultigrid(Preconditioner):
     name = "amg"
 
-    def build_cost(self, model: Model) -> float:
-        modes = model.hessian.near_null_space
-        return 90 * _size(model) * (1 if modes is None else modes.shape[1]) + 2.5e6
+    def build_cost(self, subproblem: Subproblem) -> float:
+        modes = subproblem.hessian.near_null_space
+        return 90 * _size(subproblem) * (1 if modes is None else modes.shape[1]) + 2.5e6
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        cycle = Multigrid(*_system(model, lam, self.name), model.hessian.near_null_space)
-        self._latest = weakref.ref(cycle)  # the ladder decides when its memory is freed
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        cycle = Multigrid(*_system(subproblem, lam, self.name), subproblem.hessian.near_null_space)
+        self._latest = weakref.ref(cycle)  # the policy decides when its memory is freed
         self.apply_cost = 1.3 * cycle.cycle_work + 4e4
         return cycle
 
-    def refresh(self, model: Model, lam: float) -> float:
-        if (cycle := self._latest()) is not None and _size(model) < math.inf:
-            cycle.refresh(*_system(model, lam, self.name))
-            return 10 * _size(model)
+    def refresh(self, subproblem: Subproblem, lam: float) -> float:
+        if (cycle := self._latest()) is not None and _size(subproblem) < math.inf:
+            cycle.refresh(*_system(subproblem, lam, self.name))
+            return 10 * _size(subproblem)
         return 0.0
 
 
@@ -86,43 +86,45 @@ class SparseFactor(Preconditioner):
     def __init__(self) -> None:
         self._cholesky: SparseCholesky | None = None
 
-    def is_exact(self, model: Model) -> bool:
-        metric = model.metric
-        return model.hessian.form == "sparse" and (metric.is_diagonal or metric.matrix is not None)
+    def is_exact(self, subproblem: Subproblem) -> bool:
+        metric = subproblem.metric
+        return subproblem.hessian.form == "sparse" and (
+            metric.is_diagonal or metric.matrix is not None
+        )
 
-    def least_cost(self, model: Model) -> float:
+    def least_cost(self, subproblem: Subproblem) -> float:
         if self._cholesky is not None:
-            return self.build_cost(model)
+            return self.build_cost(subproblem)
         # Only graphs that are nearly trees factor for less than the analysis costs.
-        size = _size(model)
-        return (20 if size <= 4.5 * model.hessian.dim else 150) * size + 3e5
+        size = _size(subproblem)
+        return (20 if size <= 4.5 * subproblem.hessian.dim else 150) * size + 3e5
 
-    def build_cost(self, model: Model) -> float:
-        if _size(model) == math.inf:
+    def build_cost(self, subproblem: Subproblem) -> float:
+        if _size(subproblem) == math.inf:
             return math.inf
-        cholesky = self._analysis(model)
+        cholesky = self._analysis(subproblem)
         if not cholesky.fits:
             return math.inf
-        return cholesky.flops / 3 + 20 * cholesky.fill + 20 * _size(model) + 3e5
+        return cholesky.flops / 3 + 20 * cholesky.fill + 20 * _size(subproblem) + 3e5
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        cholesky = self._analysis(model)
-        model.work.factorizations += 1
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        cholesky = self._analysis(subproblem)
+        subproblem.work.factorizations += 1
         try:
-            inverse = cholesky.factor(*_system(model, lam, self.name))
+            inverse = cholesky.factor(*_system(subproblem, lam, self.name))
         except MemoryError as error:
             raise MemoryError(f"{error}; solver='auto' or 'cg' needs far less") from None
-        self.apply_cost = 2.0 * cholesky.fill + 10 * model.hessian.dim
+        self.apply_cost = 2.0 * cholesky.fill + 10 * subproblem.hessian.dim
         return inverse
 
-    def _analysis(self, model: Model) -> SparseCholesky:
-        self._cholesky = self._cholesky or SparseCholesky(_system(model, 1.0, self.name)[0])
+    def _analysis(self, subproblem: Subproblem) -> SparseCholesky:
+        self._cholesky = self._cholesky or SparseCholesky(_system(subproblem, 1.0, self.name)[0])
         return self._cholesky
 
 
-def named_preconditioner(name: str, model: Model) -> Preconditioner:
+def named_preconditioner(name: str, subproblem: Subproblem) -> Preconditioner:
     """The preconditioner "amg" or "ic"."""
-    if _size(model) == math.inf:
+    if _size(subproblem) == math.inf:
         raise ValueError(
             f"preconditioner={name!r} needs a matrix, but the Hessian is an operator; give the "
             "oracle a sparse hessian_approximation(x), or use preconditioner='auto'"
@@ -130,7 +132,7 @@ def named_preconditioner(name: str, model: Model) -> Preconditioner:
     return AlgebraicMultigrid() if name == "amg" else IncompleteFactor()
 
 
-def sparse_rungs(*, factors: bool) -> list[Preconditioner]:
+def sparse_candidates(*, factors: bool) -> list[Preconditioner]:
     """The rivals in the automatic choice; Cholesky only if `factors`."""
-    rungs = [Jacobi(), IncompleteFactor(), AlgebraicMultigrid()]
-    return [*rungs, SparseFactor(), DenseCholesky()] if factors else rungs
+    candidates = [Jacobi(), IncompleteFactor(), AlgebraicMultigrid()]
+    return [*candidates, SparseFactor(), DenseCholesky()] if factors else candidates

@@ -7,13 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._core.checks import as_vector
-from .._core.hessian import Hessian, MatrixHessian
+from .._core.hessian import Hessian
 from .._core.metric import Metric
+from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .model import Model, Step
+from .._operators.hessians import MatrixHessian
 from .preconditioner import Inverse, Preconditioner
+from .subproblem import Step, Subproblem
 
 
 def _public_hessian(hessian: Hessian) -> Any:
@@ -43,23 +44,25 @@ class UserSolver:
             )
         self._solver = solver
 
-    def prepare(self, model: Model) -> None:
-        self._model = model
+    def prepare(self, subproblem: Subproblem) -> None:
+        self._subproblem = subproblem
         self._solver.prepare(
-            model.x.copy(),
-            model.gradient.copy(),
-            _public_hessian(model.hessian),
-            public_metric(model.metric),
+            subproblem.x.copy(),
+            subproblem.gradient.copy(),
+            _public_hessian(subproblem.hessian),
+            public_metric(subproblem.metric),
         )
 
     def solve(self, lam: float) -> Step:
-        model, answer = self._model, self._solver.solve(lam)
-        if model.psi is None:
-            return Step(as_vector(answer, "the solver's step", model.x.size, finite=False))
+        subproblem, answer = self._subproblem, self._solver.solve(lam)
+        if subproblem.psi is None:
+            return Step(as_vector(answer, "the solver's step", subproblem.x.size, finite=False))
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise TypeError("with a psi, solve must return the new point and psi's subgradient")
-        point, subgradient = (as_vector(a, "the solver's result", model.x.size) for a in answer)
-        return Step(point - model.x, point, subgradient)
+        point, subgradient = (
+            as_vector(a, "the solver's result", subproblem.x.size) for a in answer
+        )
+        return Step(point - subproblem.x, point, subgradient)
 
 
 class UserPreconditioner(Preconditioner):
@@ -71,13 +74,13 @@ class UserPreconditioner(Preconditioner):
         self._builds = callable(getattr(given, "build", None))
         self._given: Any = given if self._builds else _as_function(given)
 
-    def build_cost(self, model: Model) -> float:
-        return 30 * model.iteration_cost if self._builds else 0.0
+    def build_cost(self, subproblem: Subproblem) -> float:
+        return 30 * subproblem.iteration_cost if self._builds else 0.0
 
-    def build(self, model: Model, lam: float) -> Inverse:
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
         function = self._given
         if self._builds:
-            hessian, metric = _public_hessian(model.hessian), public_metric(model.metric)
+            hessian, metric = _public_hessian(subproblem.hessian), public_metric(subproblem.metric)
             function = _as_function(self._given.build(hessian, lam, metric))
 
         def inverse(residual: Vector) -> Vector:

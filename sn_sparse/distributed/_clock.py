@@ -6,10 +6,11 @@ from .._core.objective import Evaluation, Objective
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Vector
+from .._operators.sum import Summable
 from ._team import Team
 
 
-class OnTeamClock(Objective):
+class OnTeamClock(Summable):
     def __init__(self, objective: Objective, team: Team) -> None:
         self._objective, self._team, self.dim = objective, team, objective.dim
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.design import StoredDesign
-from .._core.gram import GramHessian
 from .._core.hessian import Hessian
 from .._core.work import Work
 from .._feasibility import find
 from .._feasibility.scaling import with_values
 from .._feasibility.system import System, as_system
-from ._sharded import ShardedDesign, ShardedHessian
+from .._operators.design import StoredDesign
+from .._operators.gram import GramHessian
+from ._hessian import ShardedHessian
+from ._sharded import ShardedDesign
 from ._team import Team
 
 

@@ -2,11 +2,16 @@
 
 import math
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels.jit import Array, Vector
+from .._operators.gram import GramHessian
+from .._steps.gram import HalfJacobi
+from .._steps.preconditioner import Inverse, divide_by
+from .._steps.subproblem import Subproblem
 from ._team import Team
 
 
@@ -51,15 +56,50 @@ class RankSumHessian(Hessian):
     def matrix(self) -> Array:
         return self._matrix if self.form else super().matrix()
 
-    def coarse(self, error: float) -> Hessian:
+    def inexact(self, error: float) -> Hessian:
         """A share measures its error against itself, which is only a part of the whole."""
-        return self._with_share(self._own.coarse(error * self._team.size))
+        return self._with_share(self._own.inexact(error * self._team.size))
 
     def _with_share(self, own: Hessian) -> Hessian:
         return RankSumHessian(own, self._team)
 
     def restrict(self, chosen: Array) -> Hessian:
         return RankSumHessian(self._own.restrict(chosen), self._team)
+
+
+class ShardedHessian(RankSumHessian):
+    """Stands for a Hessian on a `ShardedDesign`, and hides this rank's rows.
+
+    A step solver that saw them would choose its method by their number, and so by the rank.
+    """
+
+    def __init__(self, whole: GramHessian, own: Hessian | None = None) -> None:
+        design = cast(Any, whole.design)
+        if own is None:
+            own = whole.share_of(design.own, design.team.size)
+        super().__init__(own, design.team)
+        self._design, self._whole = design, whole
+
+    def _with_share(self, own: Hessian) -> Hessian:
+        return ShardedHessian(self._whole, own)
+
+    def preconditioners(self) -> list[Any]:
+        wide = self._design.all_rows < 4 * self.dim and self._whole.ridge.any()
+        return [_ShardedHalfJacobi()] if wide else []
+
+    def one_row_diagonal(self) -> Vector:
+        """The diagonal that one typical row would give."""
+        design, whole = self._design, self._whole
+        mean_weight = design.total(whole.weights.sum()) / design.all_rows
+        return whole.ridge + mean_weight * cast(Vector, design.mean_squares)
+
+
+class _ShardedHalfJacobi(HalfJacobi):
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        hessian, shift = subproblem.hessian, lam * subproblem.metric.diagonal
+        assert isinstance(hessian, ShardedHessian)
+        diagonal = cast(Vector, hessian.diagonal())
+        return divide_by(np.sqrt(diagonal + shift) * np.sqrt(hessian.one_row_diagonal() + shift))
 
 
 def _sending_cost(numbers: int) -> float:

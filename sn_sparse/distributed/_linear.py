@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.checks import as_vector, as_weights
-from .._core.design_input import as_design
 from .._core.objective import Objective
+from .._inputs.checks import as_vector, as_weights
+from .._operators.design_input import as_design
 from ..objectives import Logistic, SquaredHinge
 from ..objectives._linear import FittedModel
 from ..objectives._logistic import as_signs

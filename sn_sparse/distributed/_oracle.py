@@ -10,14 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.hessian import Hessian
-from .._core.metric import as_metric
-from .._core.objective import Evaluation, Line, Objective
-from .._core.oracle import as_objective, dimension_of
+from .._core.objective import DOUBLE, Evaluation, Line, Objective
 from .._core.penalty import Penalty
-from .._core.precision import DOUBLE, SINGLE
-from .._core.sum import Sum
 from .._core.work import Work
 from .._kernels.jit import Vector
+from .._operators.metrics import as_metric
+from .._operators.oracle import as_objective, dimension_of
+from .._operators.precision import SINGLE
+from .._operators.sum import Sum
 from ._clock import OnTeamClock
 from ._hessian import RankSumHessian
 from ._team import Team

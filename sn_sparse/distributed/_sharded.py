@@ -5,20 +5,15 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any, cast
 
-import numpy as np
-
-from .._core.design import Design, StoredDesign
-from .._core.gram import GramHessian
 from .._core.hessian import Hessian
 from .._core.objective import Evaluation, Line, Objective
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
-from .._steps.gram import HalfJacobi
-from .._steps.model import Model
-from .._steps.preconditioner import Inverse, divide_by
+from .._operators.design import Design, StoredDesign
+from .._operators.gram import GramHessian
 from ._clock import OnTeamClock
-from ._hessian import RankSumHessian
+from ._hessian import ShardedHessian
 from ._team import Team
 
 
@@ -103,38 +98,3 @@ class _ShardedLine(Line):
 
     def _evaluate(self, t: float) -> Evaluation:
         return _ShardedEvaluation(self.origin.objective, self.origin.work, self._whole.at(t))
-
-
-class ShardedHessian(RankSumHessian):
-    """Stands for a Hessian on a `ShardedDesign`, and hides this rank's rows.
-
-    A step solver that saw them would choose its method by their number, and so by the rank.
-    """
-
-    def __init__(self, whole: GramHessian, own: Hessian | None = None) -> None:
-        design = cast(ShardedDesign, whole.design)
-        if own is None:
-            own = whole.share_of(design.own, design.team.size)
-        super().__init__(own, design.team)
-        self._design, self._whole = design, whole
-
-    def _with_share(self, own: Hessian) -> Hessian:
-        return ShardedHessian(self._whole, own)
-
-    def preconditioners(self) -> list[Any]:
-        wide = self._design.all_rows < 4 * self.dim and self._whole.ridge.any()
-        return [_ShardedHalfJacobi()] if wide else []
-
-    def one_row_diagonal(self) -> Vector:
-        """The diagonal that one typical row would give."""
-        design, whole = self._design, self._whole
-        mean_weight = design.total(whole.weights.sum()) / design.all_rows
-        return whole.ridge + mean_weight * cast(Vector, design.mean_squares)
-
-
-class _ShardedHalfJacobi(HalfJacobi):
-    def build(self, model: Model, lam: float) -> Inverse:
-        hessian, shift = model.hessian, lam * model.metric.diagonal
-        assert isinstance(hessian, ShardedHessian)
-        diagonal = cast(Vector, hessian.diagonal())
-        return divide_by(np.sqrt(diagonal + shift) * np.sqrt(hessian.one_row_diagonal() + shift))

@@ -15,7 +15,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core.checks import as_vector, as_weights, check_indices, real_array
+from .._inputs.checks import as_vector, as_weights, check_indices, real_array
 from .._kernels.jit import Array, Vector
 from ._problem import Fit
 from ._samples import Samples

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 
-from .._core.design import StoredDesign
-from .._core.design_input import as_design
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_limit
 from .._newton.result import Outcome, Status
 from .._newton.solve import solve
-from .._steps.smooth import keeping_preconditioners
+from .._operators.design import StoredDesign
+from .._operators.design_input import as_design
+from .._steps.smooth import KeptPreconditioners
 from ..objectives import Logistic, Multinomial
 from ..penalties import BoundedL1
 from ._extrapolation import extrapolate
@@ -80,6 +79,7 @@ class Problem:
         self._design.row_counts = samples.weights / samples.weights.mean()
         self._labels, self._weights, self._offset = samples.labels, samples.weights, offset
         self._settings = settings
+        self._kept: KeptPreconditioners | None = None
 
     def fit(
         self, C: float, l1_ratio: float, start: Array | None = None, *, near: bool = False
@@ -104,11 +104,12 @@ class Problem:
         fits: dict[float, Fit] = {}
         kinked, near = l1_ratio > 0 or self._settings.bounds is not None, False
         alike = not kinked and self._settings.scheme != "ovr"
-        with keeping_preconditioners() if alike else nullcontext():
-            for C in np.unique(Cs).tolist():
-                tables = {earlier: fit.table for earlier, fit in fits.items()}
-                fits[C] = self.fit(C, l1_ratio, extrapolate(tables, C, kinked=kinked), near=near)
-                near = max(fits[C].n_iter) <= _NEAR_ITERATIONS
+        self._kept = {} if alike else None
+        for C in np.unique(Cs).tolist():
+            tables = {earlier: fit.table for earlier, fit in fits.items()}
+            fits[C] = self.fit(C, l1_ratio, extrapolate(tables, C, kinked=kinked), near=near)
+            near = max(fits[C].n_iter) <= _NEAR_ITERATIONS
+        self._kept = None
         return [fits[C] for C in Cs.tolist()]
 
     def _solve(self, C: float, l1_ratio: float, part: slice, start: Array, near: bool) -> Outcome:
@@ -123,6 +124,7 @@ class Problem:
             objective,
             start.ravel(),
             psi=psi,
+            kept=self._kept,
             h0=_NEAR_H if near else None,
             loosest_solve=_NEAR_SOLVE if near else None,
             ftol=settings.ftol,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.design_input import as_design
 from .._kernels.jit import Array, Vector
+from .._operators.design_input import as_design
 
 # The shares of nonzeros above which dense storage is faster, and below which sparse storage is.
 _DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.bounds import split_bounds
-from .._core.checks import as_count, as_number, as_vector, as_weights, real_array
+from .._inputs.bounds import split_bounds
+from .._inputs.checks import as_count, as_number, as_vector, as_weights, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_count
 

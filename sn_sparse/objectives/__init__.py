@@ -1,6 +1,6 @@
 """Built-in smooth objectives. Each is an oracle for `minimize`, and they can be added with `+`."""
 
-from .._core.sum import Sum
+from .._operators.sum import Sum
 from ._huber import Huber
 from ._least_squares import LeastSquares
 from ._logistic import Logistic

@@ -6,9 +6,9 @@ every such ray is a linear program; the two searches here find those of single l
 
 import numpy as np
 
-from .._core.design import Design
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
+from .._operators.design import Design
 
 # Up to this many indicator columns, their Gram matrix is cheap beside a fit.
 _MOST_INDICATORS = 256

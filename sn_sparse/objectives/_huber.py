@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_number
+from .._inputs.checks import as_number
 from .._kernels.jit import Vector, simd_kernel
 from ._linear import FittedModel
 from ._loss import Loss

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_number, as_vector, as_weights
-from .._core.compress import compressed
-from .._core.design import Design, StoredDesign
-from .._core.design_input import as_design
-from .._core.gram import GramHessian
 from .._core.objective import Evaluation, Line, Reduction
 from .._core.penalty import Penalty
 from .._core.work import Work
+from .._inputs.checks import as_number, as_vector, as_weights
 from .._kernels.jit import Array, Vector
 from .._kernels.rows import raise_to_secants
 from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot, weighted_dot
+from .._operators.compress import compressed
+from .._operators.design import Design, StoredDesign
+from .._operators.design_input import as_design
+from .._operators.gram import GramHessian
 from ._linear_gap import MarginEvaluation, MarginModel
 from ._loss import Loss
 

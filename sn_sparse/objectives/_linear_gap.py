@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.design import Design, StoredDesign
-from .._core.objective import Evaluation, Objective
+from .._core.objective import Evaluation
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot, weighted_dot
+from .._operators.design import Design, StoredDesign
+from .._operators.sum import Summable
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Balancing forms a Hessian. Up to this size that costs about as much as an iteration.
@@ -39,7 +40,7 @@ _REFINEMENTS = 6
 _MOST_DRIFT = 30
 
 
-class MarginModel(Objective):
+class MarginModel(Summable):
     """The unknowns form a matrix, with a row for each column of the design."""
 
     _design: Design

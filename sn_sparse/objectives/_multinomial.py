@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_count, as_number, as_vector, as_weights, real_array
-from .._core.design import StoredDesign
-from .._core.design_input import as_design
 from .._core.objective import Evaluation, Line
 from .._core.work import Work
+from .._inputs.checks import as_count, as_number, as_vector, as_weights, real_array
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import combine, dot, weighted_dot
+from .._operators.design import StoredDesign
+from .._operators.design_input import as_design
 from ._entropy import relative_entropy
 from ._linear_gap import MarginEvaluation, MarginModel
 from ._multinomial_hessian import MultinomialHessian, times, transposed_times

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.design import StoredDesign
-from .._core.gram import sampled_rows
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
+from .._operators.design import StoredDesign
+from .._operators.gram import sampled_rows
 from .._steps.dense import factor_cost
-from .._steps.model import Model
 from .._steps.preconditioner import Inverse, Preconditioner
+from .._steps.subproblem import Subproblem
 
 # A step that must be more accurate than this gets the true Hessian.
 _LAG_FROM = 1e-3
@@ -135,7 +135,7 @@ class MultinomialHessian(Hessian):
         narrow = MultinomialHessian(design, self.weights, self.p, self.ridge[columns])
         return Hessian.restrict(narrow, position * count + chosen % count)
 
-    def coarse(self, error: float) -> Hessian:
+    def inexact(self, error: float) -> Hessian:
         """The Hessian at probabilities that were not let fall too fast, on a sample of the rows.
 
         A long row that is fitted well has next to no curvature, so the true model sends it far to
@@ -168,11 +168,11 @@ class _Centered(Preconditioner):
     """
 
     @staticmethod
-    def _parts(model: Model, lam: float) -> tuple[MultinomialHessian, Array]:
+    def _parts(subproblem: Subproblem, lam: float) -> tuple[MultinomialHessian, Array]:
         """The Hessian and lam B."""
-        hessian = model.hessian
+        hessian = subproblem.hessian
         assert isinstance(hessian, MultinomialHessian)
-        return hessian, lam * model.metric.diagonal.reshape(hessian.grid)
+        return hessian, lam * subproblem.metric.diagonal.reshape(hessian.grid)
 
     @staticmethod
     def _mean_inverse(ridge: Vector, shift: Array, diagonal: Array) -> Vector:
@@ -186,18 +186,18 @@ class _Centered(Preconditioner):
 class _CenteredJacobi(_Centered):
     name = "jacobi"
 
-    def build_cost(self, model: Model) -> float:
-        return model.hessian.product_cost / 2
+    def build_cost(self, subproblem: Subproblem) -> float:
+        return subproblem.hessian.product_cost / 2
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        hessian, shift = self._parts(model, lam)
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        hessian, shift = self._parts(subproblem, lam)
         diagonal = hessian.diagonal().reshape(hessian.grid)
         mean_inverse = self._mean_inverse(hessian.ridge, shift, diagonal)
         scaling = 1 / (diagonal + shift)
         if hessian.is_wide:
             # Most eigenvalues of a wide Hessian equal the ridge, and full scaling scatters them.
             # So go halfway to what one row alone would give.
-            one_row = hessian.curvatures.mean() * model.metric.diagonal.reshape(hessian.grid)
+            one_row = hessian.curvatures.mean() * subproblem.metric.diagonal.reshape(hessian.grid)
             scaling = np.sqrt(scaling) / np.sqrt(one_row + shift + hessian.ridge[:, None])
 
         def inverse(residual: Vector) -> Vector:
@@ -211,23 +211,23 @@ class _CenteredJacobi(_Centered):
 class _ClassBlocks(_Centered):
     name = "class-blocks"
 
-    def build_cost(self, model: Model) -> float:
-        hessian = model.hessian
+    def build_cost(self, subproblem: Subproblem) -> float:
+        hessian = subproblem.hessian
         assert isinstance(hessian, MultinomialHessian)
         width, count = hessian.grid
         if count * width**2 > DENSE_LIMIT**2 / 4:
             return math.inf
         return hessian.grams_cost(count) + 6 * count * factor_cost(width)
 
-    def build(self, model: Model, lam: float) -> Inverse:
-        hessian, shift = self._parts(model, lam)
+    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+        hessian, shift = self._parts(subproblem, lam)
         width, count = hessian.grid
         blocks, diagonal = hessian.grams(hessian.curvatures), np.arange(width)
         mean_inverse = self._mean_inverse(hessian.ridge, shift, blocks[:, diagonal, diagonal].T)
         blocks[:, diagonal, diagonal] *= 1 + 1e-12  # keeps rounding from breaking definiteness
         blocks[:, diagonal, diagonal] += hessian.ridge + shift.T
         roots = np.linalg.inv(np.linalg.cholesky(blocks))
-        model.work.factorizations += 1
+        subproblem.work.factorizations += 1
         self.apply_cost = count * width**2 / 2
 
         def inverse(residual: Vector) -> Vector:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import as_number, as_vector
-from .._core.design_input import as_design
+from .._inputs.checks import as_number, as_vector
 from .._kernels.jit import Array, Vector, simd_kernel
+from .._operators.design_input import as_design
 from ._linear import LinearModel
 from ._loss import Loss
 

@@ -5,14 +5,16 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.checks import as_count, as_number
-from .._core.hessian import Hessian, MatrixHessian
-from .._core.objective import Evaluation, Objective
+from .._core.hessian import Hessian
+from .._core.objective import Evaluation
 from .._core.work import Work
+from .._inputs.checks import as_count, as_number
 from .._kernels.jit import Vector
+from .._operators.hessians import MatrixHessian
+from .._operators.sum import Summable
 
 
-class PowerChain(Objective):
+class PowerChain(Summable):
     """`(sum_i |x_i - x_(i+1)|^q + |x_n|^q) / q` in n unknowns, for q >= 2.
 
     Its minimum is 0, at 0. From all ones and for q > 2, a Newton step moves only one more

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.checks import as_number, as_vector
-from .._core.design_input import as_design
-from .._core.gram import GramHessian
 from .._core.hessian import DENSE_LIMIT, Hessian
-from .._core.objective import Evaluation, Line, Objective
+from .._core.objective import Evaluation, Line
 from .._core.work import Work
+from .._inputs.checks import as_number, as_vector
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import combine, dot, weighted_dot
+from .._operators.design_input import as_design
+from .._operators.gram import GramHessian
+from .._operators.sum import Summable
 
 
-class SoftMaximum(Objective):
+class SoftMaximum(Summable):
     """`mu * log sum_i exp((<a_i, x> - b_i) / mu)`. A is dense, sparse or an operator."""
 
     def __init__(self, A: Any, b: Any, mu: float) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sn_sparse._core.design import StoredDesign
+from sn_sparse._operators.design import StoredDesign
 from sn_sparse._steps.dense import cholesky
 
 

@@ -4,7 +4,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from sn_sparse._core import metric as metric_module
-from sn_sparse._core.metric import as_metric
+from sn_sparse._operators.metrics import as_metric
 from tests.linalg.matrices import grid_laplacian
 
 MATRIX = grid_laplacian(35, 35)

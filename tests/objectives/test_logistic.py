@@ -224,7 +224,7 @@ def test_wide_data_is_solved_in_the_callers_coordinates(start, binary):
 def test_a_sampled_hessian_is_close_and_cheaper():
     X, y = text_like(1, height=20_000, width=5000, per_row=10)
     hessian = Logistic(X, y).hessian(np.zeros(5000))
-    coarse = hessian.coarse(0.1)
+    coarse = hessian.inexact(0.1)
     assert coarse.product_cost < 0.7 * hessian.product_cost
     for v in (X.T @ np.ones(y.size), *np.random.default_rng(0).standard_normal((3, 5000))):
         assert v @ (coarse @ v) == pytest.approx(v @ (hessian @ v), rel=0.1)
@@ -235,8 +235,8 @@ def test_a_row_thrown_to_the_wrong_side_keeps_its_curvature_in_loose_steps():
     hessian = start.line(np.full(2, 20.0)).at(1.0).hessian()
     true = expit(20.0) * expit(-20.0)
     secant = (expit(20.0) - 0.5) / 20
-    np.testing.assert_allclose(hessian.coarse(0.1).diagonal(), [true, secant], rtol=1e-12)
-    np.testing.assert_allclose(hessian.coarse(1e-14).diagonal(), [true, true], rtol=1e-12)
+    np.testing.assert_allclose(hessian.inexact(0.1).diagonal(), [true, secant], rtol=1e-12)
+    np.testing.assert_allclose(hessian.inexact(1e-14).diagonal(), [true, true], rtol=1e-12)
 
 
 def test_every_proved_l2_optimum_is_reached_by_default(shared_data):

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sn_sparse._core.penalty import as_penalty
+from sn_sparse._operators.user_penalty import as_penalty
 from sn_sparse.penalties import L1, Ball, BoundedL1, Box, ElasticNet, GroupLasso, Simplex
 
 

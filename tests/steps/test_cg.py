@@ -6,13 +6,13 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import sn_sparse as sn
-from sn_sparse._core.hessian import MatrixHessian
-from sn_sparse._core.metric import as_metric
 from sn_sparse._core.work import Work
+from sn_sparse._operators.hessians import MatrixHessian
+from sn_sparse._operators.metrics import as_metric
 from sn_sparse._steps.cg import ConjugateGradients
-from sn_sparse._steps.ladder import Ladder
-from sn_sparse._steps.model import KAPPA, Model
 from sn_sparse._steps.preconditioner import Jacobi
+from sn_sparse._steps.rebuilding import RebuildPolicy
+from sn_sparse._steps.subproblem import KAPPA, Subproblem
 from tests.problems import PlainLogistic, classification
 
 
@@ -21,28 +21,28 @@ def random_model(seed, B=None):
     root = rng.standard_normal((150, 150)) * np.logspace(0, -2, 150)
     gradient, metric = root @ rng.standard_normal(150), as_metric(B, 150)
     hessian, norm = MatrixHessian(root @ root.T), metric.dual_norm(gradient)
-    return Model(np.zeros(150), gradient, hessian, metric, None, gradient, norm, Work())
+    return Subproblem(np.zeros(150), gradient, hessian, metric, None, gradient, norm, Work())
 
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("B", [np.diag(np.linspace(1, 9, 150)), np.eye(150) + 0.1])
 def test_steps_meet_the_inexact_rule_when_it_is_recomputed(seed, B):
-    model, solver = random_model(seed, B), ConjugateGradients(Ladder([Jacobi()]))
-    solver.prepare(model)
+    subproblem, solver = random_model(seed, B), ConjugateGradients(RebuildPolicy([Jacobi()]))
+    solver.prepare(subproblem)
     for lam in 1e-3 * 4.0 ** np.arange(6):
         step = solver.solve(lam).direction
-        tested = model.gradient + model.hessian.matrix() @ step + 2 * lam * B @ step
+        tested = subproblem.gradient + subproblem.hessian.matrix() @ step + 2 * lam * B @ step
         assert tested @ np.linalg.solve(B, tested) <= (KAPPA * lam) ** 2 * (step @ B @ step) * 1.001
 
 
 def test_the_warm_start_saves_products():
     def products(warm_start):
-        model = replace(random_model(0), work=Work())
-        solver = ConjugateGradients(Ladder([Jacobi()]), warm_start=warm_start)
-        solver.prepare(model)
+        subproblem = replace(random_model(0), work=Work())
+        solver = ConjugateGradients(RebuildPolicy([Jacobi()]), warm_start=warm_start)
+        solver.prepare(subproblem)
         for lam in 1e-2 * 4.0 ** np.arange(3):
             solver.solve(lam)
-        return model.work.hessian_products
+        return subproblem.work.hessian_products
 
     assert products(warm_start=True) < 0.85 * products(warm_start=False)
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ..model import Model, StepSolver
+from ..subproblem import StepSolver, Subproblem
 from .probing import Probing
 from .proximal import ProximalGradient
 from .working_set import WorkingSet
 
 
-def composite_solver(model: Model, solver: str, preconditioner: Any) -> StepSolver:
+def composite_solver(subproblem: Subproblem, solver: str, preconditioner: Any) -> StepSolver:
     """Working sets where coordinates can be treated apart, else proximal gradient steps."""
     if preconditioner is not None and not isinstance(preconditioner, str):
         raise ValueError(
@@ -16,9 +16,9 @@ def composite_solver(model: Model, solver: str, preconditioner: Any) -> StepSolv
         )
     if solver == "prox":
         obstacle = "solver='prox' uses no linear solver"
-    elif model.psi is None or model.psi.terms is None:
+    elif subproblem.psi is None or subproblem.psi.terms is None:
         obstacle = "this psi is not one of the built-in separable penalties"
-    elif not model.metric.is_diagonal:
+    elif not subproblem.metric.is_diagonal:
         obstacle = "this metric is not diagonal"
     else:
         return Probing(WorkingSet(solver, preconditioner))

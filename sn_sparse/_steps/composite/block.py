@@ -17,9 +17,9 @@ from ..._kernels.separable import (
     separable_subgradient,
 )
 from ..._kernels.vectors import add_product, dot
-from ..model import Model
-from .guess import require_positive, shifted_diagonal
-from .lines import Lines
+from ..subproblem import Subproblem
+from .entries import BlockEntries
+from .iterate import require_positive, shifted_diagonal
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -38,32 +38,32 @@ def classify(terms: Terms, x: Vector, residual: Vector) -> tuple[Array, Array]:
 
 @dataclass
 class Block:
-    model: Model
+    subproblem: Subproblem
     chosen: Array
     terms: Terms
     #: The block of the Hessian, if it is made already, and its entries, if they are worth having.
     made: Hessian | None
-    lines: Lines | None
+    entries: BlockEntries | None
 
     @cached_property
     def hessian(self) -> Hessian:
-        return self.model.hessian.restrict(self.chosen) if self.made is None else self.made
+        return self.subproblem.hessian.restrict(self.chosen) if self.made is None else self.made
 
     @cached_property
     def metric(self) -> Vector:
-        return self.model.metric.diagonal[self.chosen]
+        return self.subproblem.metric.diagonal[self.chosen]
 
     def diagonal(self, lam: float) -> Vector:
         """The diagonal of `hessian + lam B`, or a stand-in of its size."""
-        own = self.hessian.diagonal() if self.lines is None else self.lines.diagonal
+        own = self.hessian.diagonal() if self.entries is None else self.entries.diagonal
         if own is None:
-            return shifted_diagonal(self.model, lam)[self.chosen]
+            return shifted_diagonal(self.subproblem, lam)[self.chosen]
         return require_positive(own + lam * self.metric)
 
     def product(self, lam: float, v: Vector) -> Vector:
         """The block of `hessian + lam B` times v, counted, and only while there is time."""
-        self.model.work.check_time()
-        self.model.work.hessian_products += 1
+        self.subproblem.work.check_time()
+        self.subproblem.work.hessian_products += 1
         image = self.hessian.product(v)
         add_product(lam, self.metric, v, image)
         return image

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..._core.design import StoredDesign, index_type, read_only, split_rows, thread_share
-from ..._core.gram import GramHessian
 from ..._kernels.columns import find_entries, normalize_columns, transpose_entries
 from ..._kernels.jit import Array
 from ..._kernels.threads import in_parallel
-from .lines import Lines
+from ..._operators.design import StoredDesign, index_type, read_only, split_rows, thread_share
+from ..._operators.gram import GramHessian
+from .entries import BlockEntries
 
 # Dense rows are transposed this many at a time, to stay in cache.
 _TILE = 128
@@ -30,7 +30,7 @@ class Columns:
         # that decides anything comes from the Hessian or the gradient itself.
         self._units = np.empty(room, np.float32)
 
-    def lines(self, hessian: GramHessian, chosen: Array) -> Lines:
+    def entries(self, hessian: GramHessian, chosen: Array) -> BlockEntries:
         """The chosen block of the Hessian. It is valid until the next call."""
         if (missing := chosen[~self._known[chosen]]).size:
             sizes = (self._append_dense if self._rows is None else self._append_sparse)(missing)
@@ -45,7 +45,7 @@ class Columns:
         ]
         in_parallel(normalize_columns, calls)
         ridge = hessian.ridge[chosen]
-        return Lines(
+        return BlockEntries(
             spans, rows, read_only(self._units), norms, roots.size, ridge, norms**2 + ridge
         )
 

@@ -9,14 +9,14 @@ from typing import cast
 
 import numpy as np
 
+from ..._core.objective import DOUBLE
 from ..._core.penalty import Penalty
-from ..._core.precision import DOUBLE
 from ..._kernels.jit import Array, Vector
 from ..._kernels.prox import GROUPS, SIMPLEX, Recipe
 from ..._kernels.vectors import dot
 from ..dense import cholesky
-from ..model import Model
-from .guess import Guess, overflow, require_positive
+from ..subproblem import Subproblem
+from .iterate import InnerIterate, overflow, require_positive
 
 # The envelope's curvature over the Hessian's diagonal. Each round gains about as many digits, and
 # the factor loses as many.
@@ -32,27 +32,27 @@ _DIFFERENCE = 1e-8
 FACTORIZATIONS = 15
 
 
-def solve_by_multipliers(model: Model, matrix: Array, lam: float) -> Guess:
+def solve_by_multipliers(subproblem: Subproblem, matrix: Array, lam: float) -> InnerIterate:
     """`matrix` is `hessian + lam B`."""
-    psi, x = model.psi, model.x
+    psi, x = subproblem.psi, subproblem.x
     assert psi is not None
     stiffness = stiffest = _STIFFNESS if psi.recipe else math.sqrt(_STIFFNESS)
     scaling = psi.usable_scaling(require_positive(matrix.diagonal()))
     if not ((scaling > 1e-290) & (scaling < 1e290)).all():
-        raise overflow(model)
-    step, multipliers = np.zeros(x.size), model.subgradient - model.gradient
+        raise overflow(subproblem)
+    step, multipliers = np.zeros(x.size), subproblem.subgradient - subproblem.gradient
     for _ in range(_ROUNDS):
         envelope = _Envelope(psi, x, multipliers, 1 / (stiffness * scaling))
-        before, (step, solved) = step, _minimize(model, matrix, envelope, step)
+        before, (step, solved) = step, _minimize(subproblem, matrix, envelope, step)
         point, multipliers = envelope.at(step)
-        slope = model.gradient + matrix @ (point - x)
-        guess = Guess(point, point - x, slope, multipliers)
-        guess = Guess.at(model, point, slope) if psi.recipe else guess
-        if guess.solves(model, lam) or (step is before and stiffness == stiffest):
+        slope = subproblem.gradient + matrix @ (point - x)
+        inner = InnerIterate(point, point - x, slope, multipliers)
+        inner = InnerIterate.at(subproblem, point, slope) if psi.recipe else inner
+        if inner.solves(subproblem, lam) or (step is before and stiffness == stiffest):
             break
         # A softer envelope has gentler kinks.
         stiffness = min(_SOFTENING * stiffness, stiffest) if solved else stiffness / _SOFTENING
-    return guess
+    return inner
 
 
 class _Envelope:
@@ -82,18 +82,18 @@ class _Envelope:
 
 
 def _minimize(
-    model: Model, matrix: Array, envelope: _Envelope, step: Vector
+    subproblem: Subproblem, matrix: Array, envelope: _Envelope, step: Vector
 ) -> tuple[Vector, bool]:
     """The step, and whether Newton's method got as far as it can."""
     first = 0.0
     for _ in range(_NEWTON_STEPS):
-        model.work.check_time()
+        subproblem.work.check_time()
         point, pull = envelope.at(step)
-        smooth_slope = model.gradient + matrix @ step
+        smooth_slope = subproblem.gradient + matrix @ step
         system = matrix + envelope.hessian(step, point, pull)
         system.flat[:: step.size + 1] *= 1 + _LEAST_SHIFT
-        model.work.factorizations += 1
-        model.work.inner_iterations += 1
+        subproblem.work.factorizations += 1
+        subproblem.work.inner_iterations += 1
         direction = -cholesky(system)(smooth_slope + pull)
         decrement = -dot(smooth_slope + pull, direction)
         first = first or decrement

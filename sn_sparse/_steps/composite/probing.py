@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.hessian import MatrixHessian, OperatorHessian
 from ..._core.work import NotFinite
-from ..model import Model, Step, StepSolver
+from ..._operators.hessians import MatrixHessian, OperatorHessian
+from ..subproblem import Step, StepSolver, Subproblem
 
 _LARGEST_ORDER = 1000
 
@@ -18,16 +18,16 @@ class Probing:
         self._solver, self.name = solver, solver.name
         self._worthwhile = False
 
-    def prepare(self, model: Model) -> None:
-        self._work, hessian = model.work, model.hessian
+    def prepare(self, subproblem: Subproblem) -> None:
+        self._work, hessian = subproblem.work, subproblem.hessian
         self._dim = dim = hessian.dim
         opaque = isinstance(hessian, OperatorHessian) or hessian.diagonal() is None
         if self._worthwhile and dim <= _LARGEST_ORDER and opaque:
-            columns = np.array([model.product(unit) for unit in np.eye(dim)])
+            columns = np.array([subproblem.product(unit) for unit in np.eye(dim)])
             if not np.isfinite(columns).all():
                 raise NotFinite
-            model = replace(model, hessian=MatrixHessian((columns + columns.T) / 2))
-        self._solver.prepare(model)
+            subproblem = replace(subproblem, hessian=MatrixHessian((columns + columns.T) / 2))
+        self._solver.prepare(subproblem)
 
     def solve(self, lam: float) -> Step:
         before = self._work.hessian_products

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.design import StoredDesign, thread_share
-from ..._core.gram import GramHessian
-from ..._core.penalty import require_in_domain
 from ..._kernels import accelerated as fast
 from ..._kernels.jit import Array
 from ..._kernels.prox import NO_PENALTY, apply_prox
 from ..._kernels.vectors import dot
+from ..._operators.design import StoredDesign, thread_share
+from ..._operators.gram import GramHessian
+from ..._operators.user_penalty import require_in_domain
 from ..dense import DenseCholesky, add_metric, factor_cost
-from ..model import Model, Step
-from .guess import Guess, overflow, shifted_diagonal, shifted_product
+from ..subproblem import Step, Subproblem
+from .entries import BURST_COST, matrix_rows
+from .iterate import InnerIterate, overflow, shifted_diagonal, shifted_product
 from .lagrangian import FACTORIZATIONS, solve_by_multipliers
-from .lines import BURST_COST, matrix_rows
 
 # Give up after this many iterations without progress, on top of as many as came before them.
 _PATIENCE = 1000
@@ -36,17 +36,17 @@ class ProximalGradient:
         self._scaled, self._factors = scaled, factors
         self._pace, self._dense = np.array([1.0, 0.0, 0.0]), DenseCholesky()
 
-    def prepare(self, model: Model) -> None:
-        self._model, self._rows = model, _compiled_form(model)
-        self._recipe = NO_PENALTY if model.psi is None else model.psi.recipe
-        self._vectors = np.zeros((fast.VECTOR_COUNT, model.x.size))
-        self._vectors[fast.GRADIENT] = model.gradient
-        if model.psi is not None:  # otherwise x would only add its rounding to the step
-            self._vectors[fast.ORIGIN] = model.x
+    def prepare(self, subproblem: Subproblem) -> None:
+        self._subproblem, self._rows = subproblem, _compiled_form(subproblem)
+        self._recipe = NO_PENALTY if subproblem.psi is None else subproblem.psi.recipe
+        self._vectors = np.zeros((fast.VECTOR_COUNT, subproblem.x.size))
+        self._vectors[fast.GRADIENT] = subproblem.gradient
+        if subproblem.psi is not None:  # otherwise x would only add its rounding to the step
+            self._vectors[fast.ORIGIN] = subproblem.x
         self._last_lam: float | None = None
 
     def solve(self, lam: float) -> Step:
-        model = self._model
+        subproblem = self._subproblem
         patience = 0 if self.name == "multipliers" else self._newton_iterations()
         self.name = "prox"
         self._start(lam)
@@ -55,19 +55,22 @@ class ProximalGradient:
         while True:
             verdict, count = self._advance(lam, done)
             done += count
-            model.work.inner_iterations += count
+            subproblem.work.inner_iterations += count
             if verdict == fast.NEGATIVE_CURVATURE:
                 raise np.linalg.LinAlgError("a direction has negative curvature")
             if verdict == fast.NOT_FINITE:
-                raise overflow(model)
-            guess = self._guess()
-            if verdict == fast.AT_ROUNDING or guess.solves(model, lam):
+                raise overflow(subproblem)
+            inner = self._iterate_now()
+            if verdict == fast.AT_ROUNDING or inner.solves(subproblem, lam):
                 break
-            norm, length = model.metric.dual_norm(guess.residual), model.metric.norm(guess.step)
+            norm, length = (
+                subproblem.metric.dual_norm(inner.residual),
+                subproblem.metric.norm(inner.step),
+            )
             if done > patience:
-                patience, newton = math.inf, self._newton_guess(lam)
-                if newton.solves(model, lam) or _is_lower(newton, guess, model):
-                    self.name, guess = "multipliers", newton
+                patience, newton = math.inf, self._newton_iterate(lam)
+                if newton.solves(subproblem, lam) or _is_lower(newton, inner, subproblem):
+                    self.name, inner = "multipliers", newton
                     break
             if norm < 0.99 * least and length > 0:
                 least, progress_at = norm, done
@@ -76,99 +79,107 @@ class ProximalGradient:
             if done > 2 * progress_at + _PATIENCE:
                 break
         self._last_lam = lam
-        if model.psi is None:
-            return Step(guess.step)
+        if subproblem.psi is None:
+            return Step(inner.step)
         if self._recipe is None:
-            require_in_domain(model.psi, guess.point)
-        return guess.as_step()
+            require_in_domain(subproblem.psi, inner.point)
+        return inner.as_step()
 
     def _newton_iterations(self) -> float:
         """How many iterations cost what a solve by Newton's method would."""
-        model = self._model
-        if not self._factors or model.psi is None:
+        subproblem = self._subproblem
+        if not self._factors or subproblem.psi is None:
             return math.inf
-        if model.metric.matrix is None and not model.metric.is_diagonal:
+        if subproblem.metric.matrix is None and not subproblem.metric.is_diagonal:
             return math.inf
-        each = factor_cost(model.x.size) + 10 * model.iteration_cost
+        each = factor_cost(subproblem.x.size) + 10 * subproblem.iteration_cost
         if self._recipe is None:  # a prox for each unknown, and an eigendecomposition
-            each += model.x.size * model.iteration_cost / 4 + 20 * factor_cost(model.x.size)
-        return (self._dense.build_cost(model) + FACTORIZATIONS * each) / model.iteration_cost
+            each += subproblem.x.size * subproblem.iteration_cost / 4 + 20 * factor_cost(
+                subproblem.x.size
+            )
+        return (
+            self._dense.build_cost(subproblem) + FACTORIZATIONS * each
+        ) / subproblem.iteration_cost
 
-    def _newton_guess(self, lam: float) -> Guess:
-        matrix = add_metric(self._dense.hessian_array(self._model), lam, self._model.metric)
-        return solve_by_multipliers(self._model, matrix, lam)
+    def _newton_iterate(self, lam: float) -> InnerIterate:
+        matrix = add_metric(
+            self._dense.hessian_array(self._subproblem), lam, self._subproblem.metric
+        )
+        return solve_by_multipliers(self._subproblem, matrix, lam)
 
     def _start(self, lam: float) -> None:
         """Begin at the step for the last lambda, which costs no product, if that beats zero."""
-        model, vectors, psi = self._model, self._vectors, self._model.psi
+        subproblem, vectors, psi = self._subproblem, self._vectors, self._subproblem.psi
         last_lam, self._last_lam = self._last_lam, None
         if last_lam is not None:
-            model.metric.add_applied(lam - last_lam, vectors[fast.STEP], vectors[fast.IMAGE])
-        if last_lam is None or not self._guess().descends(model):
+            subproblem.metric.add_applied(lam - last_lam, vectors[fast.STEP], vectors[fast.IMAGE])
+        if last_lam is None or not self._iterate_now().descends(subproblem):
             vectors[fast.POINT :] = 0.0
             vectors[fast.POINT] = vectors[fast.ORIGIN]
-            vectors[fast.SUBGRADIENT] = model.subgradient - model.gradient
+            vectors[fast.SUBGRADIENT] = subproblem.subgradient - subproblem.gradient
         if self._scaled:
-            scaling = shifted_diagonal(model, lam)
+            scaling = shifted_diagonal(subproblem, lam)
         else:
-            scaling = (model.curvature_scale + lam) * model.metric.diagonal
+            scaling = (subproblem.curvature_scale + lam) * subproblem.metric.diagonal
         vectors[fast.SCALING] = scaling if psi is None else psi.usable_scaling(scaling)
-        noise = max(_PRODUCT_NOISE, 10 * model.hessian.noise)
+        noise = max(_PRODUCT_NOISE, 10 * subproblem.hessian.noise)
         self._pace[:] = max(1.0, self._pace[fast.LIPSCHITZ] / 2), 0.0, noise
 
-    def _guess(self) -> Guess:
-        model, vectors = self._model, self._vectors
-        point, slope = vectors[fast.POINT].copy(), model.gradient + vectors[fast.IMAGE]
-        if model.psi is None:
-            return Guess(point, point, slope, np.zeros_like(point))
+    def _iterate_now(self) -> InnerIterate:
+        subproblem, vectors = self._subproblem, self._vectors
+        point, slope = vectors[fast.POINT].copy(), subproblem.gradient + vectors[fast.IMAGE]
+        if subproblem.psi is None:
+            return InnerIterate(point, point, slope, np.zeros_like(point))
         if self._recipe is None:
-            return Guess(point, point - model.x, slope, vectors[fast.SUBGRADIENT].copy())
-        return Guess.at(model, point, slope)
+            return InnerIterate(
+                point, point - subproblem.x, slope, vectors[fast.SUBGRADIENT].copy()
+            )
+        return InnerIterate.at(subproblem, point, slope)
 
     def _advance(self, lam: float, done: int) -> tuple[int, int]:
         """Iterate until the stopping rule is worth another look; return the verdict and count."""
-        model, vectors, pace = self._model, self._vectors, self._pace
+        subproblem, vectors, pace = self._subproblem, self._vectors, self._pace
         limit = 2 + done // 8
         if self._rows is not None and self._recipe is not None:
-            model.work.check_time()
-            limit = min(limit + 2, 1 + int(BURST_COST / model.iteration_cost))
+            subproblem.work.check_time()
+            limit = min(limit + 2, 1 + int(BURST_COST / subproblem.iteration_cost))
             starts, columns, values, weights, ridge = self._rows
-            shift = ridge + lam * model.metric.diagonal
+            shift = ridge + lam * subproblem.metric.diagonal
             verdict, count = fast.iterate(
                 starts, columns, values, weights, shift, self._recipe, vectors, pace, limit
             )
-            model.work.hessian_products += count
+            subproblem.work.hessian_products += count
             return verdict, count
         count, verdict = 0, fast.GOING
         while count < min(limit, 10) and verdict == fast.GOING:
             fast.propose(vectors, pace)
             self._prox(vectors)
             np.subtract(vectors[fast.TRIAL], vectors[fast.ORIGIN], out=vectors[fast.TRIAL_STEP])
-            vectors[fast.TRIAL_IMAGE] = shifted_product(model, lam, vectors[fast.TRIAL_STEP])
+            vectors[fast.TRIAL_IMAGE] = shifted_product(subproblem, lam, vectors[fast.TRIAL_STEP])
             count, verdict = count + 1, fast.judge(vectors, pace)
         return verdict, count
 
     def _prox(self, vectors: Array) -> None:
         target, sizes = vectors[fast.TARGET], vectors[fast.STEP_SIZES]
         if not np.isfinite(target).all():
-            raise overflow(self._model)
+            raise overflow(self._subproblem)
         if self._recipe is not None:
             apply_prox(self._recipe, target, sizes, vectors[fast.TRIAL])
-        elif self._model.psi is not None:
-            vectors[fast.TRIAL] = self._model.psi.prox(target, sizes)
+        elif self._subproblem.psi is not None:
+            vectors[fast.TRIAL] = self._subproblem.psi.prox(target, sizes)
 
 
-def _is_lower(guess: Guess, other: Guess, model: Model) -> bool:
+def _is_lower(inner: InnerIterate, other: InnerIterate, subproblem: Subproblem) -> bool:
     """Whether it is far nearer to the solution, by its residual or by the model's value."""
-    norms = [model.metric.dual_norm(each.residual) for each in (guess, other)]
-    falls = [-dot(each.residual + model.subgradient, each.step) for each in (guess, other)]
+    norms = [subproblem.metric.dual_norm(each.residual) for each in (inner, other)]
+    falls = [-dot(each.residual + subproblem.subgradient, each.step) for each in (inner, other)]
     return norms[0] < norms[1] / 1e3 or falls[0] > 1.01 * falls[1]
 
 
-def _compiled_form(model: Model) -> tuple[Any, ...] | None:
+def _compiled_form(subproblem: Subproblem) -> tuple[Any, ...] | None:
     """The Hessian as `iterate` takes it. One worth several threads keeps its own product."""
-    hessian = model.hessian
-    if not model.metric.is_diagonal:
+    hessian = subproblem.hessian
+    if not subproblem.metric.is_diagonal:
         return None
     if hessian.form and hessian.matrix_cost <= 10 * hessian.product_cost:
         return *matrix_rows(hessian.matrix()), None, 0.0

@@ -4,38 +4,44 @@ import math
 
 import numpy as np
 
-from ..._core.design import BLAS_SPEEDUP, StoredDesign
-from ..._core.gram import GramHessian
-from ..._core.hessian import DENSE_LIMIT, Hessian, MatrixHessian
+from ..._core.hessian import DENSE_LIMIT, Hessian
 from ..._kernels.jit import Array, Vector
-from ..model import Model
+from ..._operators.design import BLAS_SPEEDUP, StoredDesign
+from ..._operators.gram import GramHessian
+from ..._operators.hessians import MatrixHessian
+from ..subproblem import Subproblem
 from .block import Block, classify, select_terms
 from .columns import Columns
-from .lines import Lines, matrix_lines
+from .entries import BlockEntries, matrix_entries
 
 
-class Selection:
+class WorkingSetChoice:
     def __init__(self) -> None:
         self._columns: Columns | None = None
 
     def cover(
-        self, model: Model, block: Block | None, point: Vector, residual: Vector, passes: int
+        self,
+        subproblem: Subproblem,
+        block: Block | None,
+        point: Vector,
+        residual: Vector,
+        passes: int,
     ) -> Block:
         """The block, grown by the free coordinates and the held ones that most want to leave.
 
         `passes` is how many passes over the block are expected.
         """
-        assert model.psi is not None and model.psi.terms is not None
-        hessian, terms = model.hessian, model.psi.terms
+        assert subproblem.psi is not None and subproblem.psi.terms is not None
+        hessian, terms = subproblem.hessian, subproblem.psi.terms
         if block is not None and block.chosen.size == hessian.dim:
             return block
         if _is_worth_forming(hessian, passes):  # then a held coordinate costs next to nothing
-            return Block(model, np.arange(hessian.dim), terms, *_formed(hessian))
+            return Block(subproblem, np.arange(hessian.dim), terms, *_formed(hessian))
         free, leaving = classify(terms, point, residual)
         # Too few newcomers waste passes over all coordinates; too many waste sweeps.
         room = max(200, 3 * math.isqrt(hessian.dim), 2 * free.size)
         if leaving.size > room:
-            urge = np.abs(residual[leaving]) / np.sqrt(model.metric.diagonal[leaving])
+            urge = np.abs(residual[leaving]) / np.sqrt(subproblem.metric.diagonal[leaving])
             leaving = leaving[np.argpartition(urge, -room)[-room:]]
         member = np.zeros(hessian.dim, bool)
         member[free] = member[leaving] = True
@@ -45,21 +51,21 @@ class Selection:
         if block is not None and chosen.size == block.chosen.size:
             return block
         return Block(
-            model, chosen, select_terms(terms, chosen), *self._form(hessian, chosen, passes)
+            subproblem, chosen, select_terms(terms, chosen), *self._form(hessian, chosen, passes)
         )
 
     def _form(
         self, hessian: Hessian, chosen: Array, passes: int
-    ) -> tuple[Hessian | None, Lines | None]:
+    ) -> tuple[Hessian | None, BlockEntries | None]:
         """A matrix if that is cheap enough, or else columns, or else an operator."""
         if isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign):
             if self._columns is None or self._columns.design is not hessian.design:
                 self._columns = Columns(hessian.design)
-            lines = self._columns.lines(hessian, chosen)
-            if 2 * _gram_cost(lines) > passes * lines.sweep_cost:  # the forecast is unsure
-                return None, lines
+            entries = self._columns.entries(hessian, chosen)
+            if 2 * _gram_cost(entries) > passes * entries.sweep_cost:  # the forecast is unsure
+                return None, entries
             part: Hessian = hessian.restrict(chosen)
-            return _formed(part) if _is_worth_forming(part, passes) else (part, lines)
+            return _formed(part) if _is_worth_forming(part, passes) else (part, entries)
         part = hessian if chosen.size == hessian.dim else hessian.restrict(chosen)
         return _formed(part) if _is_worth_forming(part, passes) else (part, None)
 
@@ -69,16 +75,16 @@ def _is_worth_forming(hessian: Hessian, passes: int) -> bool:
     return hessian.form is not None and hessian.matrix_cost <= budget
 
 
-def _formed(hessian: Hessian) -> tuple[Hessian, Lines]:
+def _formed(hessian: Hessian) -> tuple[Hessian, BlockEntries]:
     formed = MatrixHessian(hessian.matrix())
     formed.near_null_space = hessian.near_null_space
-    return formed, matrix_lines(formed.matrix())
+    return formed, matrix_entries(formed.matrix())
 
 
-def _gram_cost(lines: Lines) -> float:
+def _gram_cost(entries: BlockEntries) -> float:
     """Roughly what it costs to have these columns as a dense Gram matrix instead."""
-    size, entries = len(lines.spans), lines.entries
+    size, count = len(entries.spans), entries.nonzeros
     if size > DENSE_LIMIT:
         return math.inf
-    per_entry = size / (2 * BLAS_SPEEDUP) if lines.indices is None else entries / lines.length
-    return (per_entry + 3) * entries + 10.0 * size**2
+    per_entry = size / (2 * BLAS_SPEEDUP) if entries.indices is None else count / entries.length
+    return (per_entry + 3) * count + 10.0 * size**2

@@ -5,12 +5,12 @@ from typing import Any
 
 from ..._kernels.jit import Vector
 from ..._kernels.vectors import dot
-from ..model import ROUNDING, Model, Step
+from ..subproblem import ROUNDING, Step, Subproblem
 from .block import Block, rounding_floor, scaled_norm
-from .faces import FaceNewton
-from .guess import Guess, overflow, shifted_product
-from .selection import Selection
-from .sweeps import Sweeps
+from .coordinate_descent import CoordinateDescent
+from .iterate import InnerIterate, overflow, shifted_product
+from .selection import WorkingSetChoice
+from .subspace import SubspaceMinimization
 
 # Give up after this many rounds on one block that leave the residual as it was.
 _IDLE_ROUNDS = 4
@@ -26,63 +26,65 @@ class WorkingSet:
     def __init__(self, solver: str, preconditioner: Any) -> None:
         self.name = "coordinates"
         self._named = (solver, preconditioner) != ("auto", "auto")
-        self._selection = Selection()
-        self._faces = FaceNewton(solver, preconditioner)
+        self._selection = WorkingSetChoice()
+        self._faces = SubspaceMinimization(solver, preconditioner)
         self._passes = 0  # over the block, in the latest round: a forecast for the next
 
-    def prepare(self, model: Model) -> None:
-        self._model = model
+    def prepare(self, subproblem: Subproblem) -> None:
+        self._subproblem = subproblem
         self._block: Block | None = None
-        self._previous: tuple[float, Guess] | None = None
+        self._previous: tuple[float, InnerIterate] | None = None
 
     def solve(self, lam: float) -> Step:
-        model, guess = self._model, self._warm_start(lam)
+        subproblem, inner = self._subproblem, self._warm_start(lam)
         best, idle = math.inf, 0
-        while idle < _IDLE_ROUNDS and not (guess and guess.solves(model, lam)):
-            if guess is None:
-                point, slope, residual = model.x, model.gradient, model.subgradient
+        while idle < _IDLE_ROUNDS and not (inner and inner.solves(subproblem, lam)):
+            if inner is None:
+                point, slope, residual = subproblem.x, subproblem.gradient, subproblem.subgradient
             else:
-                point, slope, residual = guess.point, guess.slope, guess.residual
-            norm = model.metric.dual_norm(residual)
+                point, slope, residual = inner.point, inner.slope, inner.residual
+            norm = subproblem.metric.dual_norm(residual)
             if not math.isfinite(norm):
-                raise overflow(model)
+                raise overflow(subproblem)
             if norm == 0:
                 break
-            block = self._selection.cover(model, self._block, point, residual, self._passes)
+            block = self._selection.cover(subproblem, self._block, point, residual, self._passes)
             idle = idle + 1 if block is self._block and norm > 0.9 * best else 0
             self._block, best, chosen = block, min(best, norm), block.chosen
-            reduction = self._reduction(lam, guess, norm)
+            reduction = self._reduction(lam, inner, norm)
             point = point.copy()
             point[chosen], estimate, solved = self._improve(
                 block, lam, point[chosen], slope[chosen], reduction
             )
             # A searched step is held to no rule, and the next gradient checks all coordinates.
-            if solved and guess is None and model.forcing > ROUNDING:  # noqa: SIM102
+            if solved and inner is None and subproblem.forcing > ROUNDING:  # noqa: SIM102
                 if step := self._unchecked_step(block, point, estimate):
                     return step
-            slope = model.gradient + shifted_product(model, lam, point - model.x)
-            guess = Guess.at(model, point, slope)
-        assert guess is not None
-        self._previous = lam, guess
-        return guess.as_step()
+            slope = subproblem.gradient + shifted_product(subproblem, lam, point - subproblem.x)
+            inner = InnerIterate.at(subproblem, point, slope)
+        assert inner is not None
+        self._previous = lam, inner
+        return inner.as_step()
 
-    def _warm_start(self, lam: float) -> Guess | None:
+    def _warm_start(self, lam: float) -> InnerIterate | None:
         """The step for the last lambda, which costs no product, if that beats zero."""
         if self._previous is None:
             return None
         last_lam, last = self._previous
         slope = last.slope.copy()
-        self._model.metric.add_applied(lam - last_lam, last.step, slope)
-        guess = Guess.at(self._model, last.point, slope)
-        return guess if guess.descends(self._model) else None
+        self._subproblem.metric.add_applied(lam - last_lam, last.step, slope)
+        inner = InnerIterate.at(self._subproblem, last.point, slope)
+        return inner if inner.descends(self._subproblem) else None
 
-    def _reduction(self, lam: float, guess: Guess | None, norm: float) -> float:
+    def _reduction(self, lam: float, inner: InnerIterate | None, norm: float) -> float:
         """How far to shrink a residual of this norm before the next check."""
-        model = self._model
-        allowed = model.forcing * model.grad_norm
-        if model.kappa > 1 and guess is not None:  # this much is enough for the inexact rule
-            allowed = max(allowed, (model.kappa - 1) * lam * model.metric.norm(guess.step))
-        elif model.kappa > 1 and model.forcing <= ROUNDING:
+        subproblem = self._subproblem
+        allowed = subproblem.forcing * subproblem.grad_norm
+        if subproblem.kappa > 1 and inner is not None:  # this much is enough for the inexact rule
+            allowed = max(
+                allowed, (subproblem.kappa - 1) * lam * subproblem.metric.norm(inner.step)
+            )
+        elif subproblem.kappa > 1 and subproblem.forcing <= ROUNDING:
             return 0.1  # to learn the length of the step
         return min(max(allowed / norm, 1e-6), 0.3)
 
@@ -90,12 +92,12 @@ class WorkingSet:
         self, block: Block, lam: float, point: Vector, slope: Vector, reduction: float
     ) -> tuple[Vector, Vector, bool]:
         """A better point of the block, roughly the slope there, and whether the aim was met."""
-        work, lines, diagonal = block.model.work, block.lines, block.diagonal(lam)
+        work, entries, diagonal = block.subproblem.work, block.entries, block.diagonal(lam)
         norm, started = block.reachable_norm(point, slope, diagonal), work.inner_iterations
         target = max(reduction * norm, rounding_floor(point, diagonal))
         solved = False
-        if lines is not None:
-            sweeps = Sweeps(block, lines, lam, point, slope)
+        if entries is not None:
+            sweeps = CoordinateDescent(block, entries, lam, point, slope)
             solved = sweeps.run(target, 2) <= target if self._named else sweeps.solve(target, norm)
             point, slope, self.name = sweeps.point, sweeps.slope(exact=not solved), "coordinates"
         if not solved:
@@ -107,12 +109,14 @@ class WorkingSet:
 
     def _unchecked_step(self, block: Block, point: Vector, slope: Vector) -> Step | None:
         """The step to a point, without a pass over the Hessian, if it is seen to descend."""
-        model, chosen = self._model, block.chosen
-        assert model.psi is not None
+        subproblem, chosen = self._subproblem, block.chosen
+        assert subproblem.psi is not None
         own = block.subgradient(point[chosen], slope)
-        if not dot(model.gradient[chosen] + own, point[chosen] - model.x[chosen]) < 0:
+        if not dot(subproblem.gradient[chosen] + own, point[chosen] - subproblem.x[chosen]) < 0:
             return None
-        subgradient = model.psi.subgradient(point, model.gradient, model.metric.diagonal)
+        subgradient = subproblem.psi.subgradient(
+            point, subproblem.gradient, subproblem.metric.diagonal
+        )
         assert subgradient is not None
         subgradient[chosen] = own
-        return Step(point - model.x, point, subgradient)
+        return Step(point - subproblem.x, point, subgradient)

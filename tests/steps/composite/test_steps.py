@@ -8,16 +8,16 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import sn_sparse as sn
-from sn_sparse._core.design_input import as_design
-from sn_sparse._core.gram import GramHessian
-from sn_sparse._core.hessian import MatrixHessian, OperatorHessian
-from sn_sparse._core.metric import as_metric
-from sn_sparse._core.penalty import as_penalty
 from sn_sparse._core.work import Work
 from sn_sparse._kernels.threads import thread_limit
+from sn_sparse._operators.design_input import as_design
+from sn_sparse._operators.gram import GramHessian
+from sn_sparse._operators.hessians import MatrixHessian, OperatorHessian
+from sn_sparse._operators.metrics import as_metric
+from sn_sparse._operators.user_penalty import as_penalty
 from sn_sparse._steps.composite import composite_solver
 from sn_sparse._steps.composite.columns import Columns
-from sn_sparse._steps.model import KAPPA, Model
+from sn_sparse._steps.subproblem import KAPPA, Subproblem
 from tests.penalties.cases import NAMES, assert_subgradient, draw
 from tests.problems import FORMS, PlainLogistic, classification, in_form, quadratic
 
@@ -39,16 +39,18 @@ def hessian_of(form, A, weights):
 
 
 def prepared(hessian, psi, solver, kappa, rng):
-    """A solver at a random point, and its model."""
+    """A solver at a random point, and its subproblem."""
     psi, dim = as_penalty(psi), hessian.dim
     target, gradient = rng.normal(size=(2, dim))
     x, metric = psi.prox(target, 1.0), as_metric(rng.uniform(0.5, 2, dim), dim)
     subgradient = gradient + target - x
     norm = metric.dual_norm(subgradient)
-    model = Model(x, gradient, hessian, metric, psi, subgradient, norm, Work(), kappa=kappa)
-    stepper = composite_solver(model, solver, "auto")
-    stepper.prepare(model)
-    return stepper, model
+    subproblem = Subproblem(
+        x, gradient, hessian, metric, psi, subgradient, norm, Work(), kappa=kappa
+    )
+    stepper = composite_solver(subproblem, solver, "auto")
+    stepper.prepare(subproblem)
+    return stepper, subproblem
 
 
 @pytest.mark.parametrize("kappa", [KAPPA, 0.0])
@@ -60,19 +62,19 @@ def test_steps_meet_the_inexact_rule_or_are_exact(name, form, kappa):
     matrix, hessian = hessian_of(form, A, rng.random(60) * (rng.random(60) < 0.9))
     psi, value = draw(name, 300, rng)
     for given, solver in [(psi, "auto"), (psi, "prox"), (only_prox(psi), "auto")]:
-        stepper, model = prepared(hessian, given, solver, kappa, rng)
-        B = model.metric.diagonal
+        stepper, subproblem = prepared(hessian, given, solver, kappa, rng)
+        B = subproblem.metric.diagonal
         for lam in (0.1, 0.4, 100):
             step = stepper.solve(lam)
-            s = step.point - model.x
+            s = step.point - subproblem.x
             assert np.array_equal(s, step.direction)
             assert_subgradient(psi, value, step.point, step.psi_subgradient, rng)
-            d = model.gradient + matrix @ s + lam * B * s + step.psi_subgradient
+            d = subproblem.gradient + matrix @ s + lam * B * s + step.psi_subgradient
             if kappa:
                 pulled = d + lam * B * s
                 assert pulled @ (pulled / B) <= (kappa * lam) ** 2 * s @ (B * s)
             else:
-                assert np.linalg.norm(d) <= 1e-11 * model.grad_norm
+                assert np.linalg.norm(d) <= 1e-11 * subproblem.grad_norm
 
 
 @pytest.mark.parametrize("form", ["dense", "sparse", "gram"])
@@ -81,9 +83,9 @@ def test_the_compiled_loop_asks_python_for_no_product(form):
     A = rng.normal(size=(60, 300)) * (rng.random((60, 300)) < 0.3)
     hessian = hessian_of(form, A, np.ones(60))[1]
     hessian.product = None
-    stepper, model = prepared(hessian, sn.penalties.Ball(5), "prox", KAPPA, rng)
+    stepper, subproblem = prepared(hessian, sn.penalties.Ball(5), "prox", KAPPA, rng)
     stepper.solve(0.1)
-    assert model.work.hessian_products > 5
+    assert subproblem.work.hessian_products > 5
 
 
 @pytest.mark.parametrize("solver", ["auto", "prox", "cg"])
@@ -105,13 +107,13 @@ def test_scale_does_not_matter(scale, solver):
 def test_backtracking_starts_from_the_last_step(solver):
     A = np.random.default_rng(0).normal(size=(30, 40))
     hessian = hessian_of("dense", A, np.ones(30))[1]
-    stepper, model = prepared(
+    stepper, subproblem = prepared(
         hessian, sn.penalties.L1(0.1), solver, KAPPA, np.random.default_rng(1)
     )
     stepper.solve(1e-2)
-    cold = model.work.inner_iterations
+    cold = subproblem.work.inner_iterations
     stepper.solve(1.1e-2)
-    assert model.work.inner_iterations - cold < cold / 4
+    assert subproblem.work.inner_iterations - cold < cold / 4
 
 
 @pytest.mark.parametrize("solver", ["auto", "prox", "cg"])

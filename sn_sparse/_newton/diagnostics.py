@@ -8,7 +8,7 @@ import numpy as np
 from .._core.hessian import Hessian
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .._steps.model import Model
+from .._steps.subproblem import Subproblem
 from .point import Move, Point, Problem
 from .rounding import value_noise
 
@@ -23,7 +23,7 @@ _STILL, _STILL_WEIGHT = 1e-11, 5
 _RUNAWAY, FAR, _LASTING_SLOPE = 1e60, 1e8, 1e-9
 
 
-class Audit:
+class Diagnostics:
     """Gathers evidence, and ends nothing."""
 
     def __init__(self, problem: Problem, start: Point) -> None:
@@ -74,10 +74,10 @@ class Audit:
         self._measured_noise = 2 * value_noise(point)
         return self.noise(point) > known
 
-    def note_indefinite(self, point: Point, model: Model, lam: float) -> None:
+    def note_indefinite(self, point: Point, subproblem: Subproblem, lam: float) -> None:
         if self._trusted or not self.convex:
             return
-        if lam > _curvature_noise(point, model.hessian) * model.curvature_scale:
+        if lam > _curvature_noise(point, subproblem.hessian) * subproblem.curvature_scale:
             self.convex = False
 
     def is_lost(self, point: Point, step: Vector) -> bool:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._core.objective import DOUBLE
 from .._kernels.jit import Vector
 
-DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+SINGLE = float(np.finfo(np.float32).eps)
 # The 29 bits that only a double has, and the 12 before them, which a round number leaves empty.
 _DOUBLE_BITS, _LATE_BITS = np.uint64(2**29 - 1), np.uint64(2**41 - 1)
 # So many results with exactly a single's digits are no accident.

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._core.hessian import Hessian, MatrixHessian, SumHessian
+from ..._core.hessian import Hessian
 from ..._core.metric import DiagonalMetric
 from ..._kernels.jit import Array, Vector
 from ..._kernels.vectors import dot
-from ..model import Model, StepSolver
+from ..._operators.hessians import MatrixHessian, SumHessian
 from ..smooth import smooth_solver
+from ..subproblem import StepSolver, Subproblem
 from .block import Block, classify, scaled_norm, select_terms
-from .guess import overflow
+from .iterate import overflow
 
 _MAX_STEPS = 50
 _MAX_TRIALS = 30
@@ -25,7 +26,7 @@ _DEEPEST = 0.03
 
 
 @dataclass
-class _FaceModel(Model):
+class _FaceSubproblem(Subproblem):
     """A smooth model that holds between `lower` and `upper`, solved in the norm of `scaling`."""
 
     lower: Vector = field(kw_only=True)
@@ -41,7 +42,7 @@ class _FaceModel(Model):
         return scaled_norm(residual, self.scaling) <= max(self.target, spoiled)
 
 
-class FaceNewton:
+class SubspaceMinimization:
     def __init__(self, solver: str, preconditioner: Any) -> None:
         self._choice = solver, preconditioner
         self.name = solver
@@ -70,7 +71,7 @@ class FaceNewton:
             slope = slope + image
         return point, slope
 
-    def _direction(self, block: Block, free: Array, face: Model, lam: float) -> Vector:
+    def _direction(self, block: Block, free: Array, face: Subproblem, lam: float) -> Vector:
         coordinates = block.chosen[free]
         if self._latest is None or not np.array_equal(self._latest[0], coordinates):
             self._latest = coordinates, smooth_solver(face, *self._choice)
@@ -79,13 +80,13 @@ class FaceNewton:
         direction = solver.solve(lam).direction
         self.name = solver.name
         if not np.isfinite(direction).all():
-            raise overflow(block.model)
+            raise overflow(block.subproblem)
         return direction
 
 
 def _face(
     block: Block, free: Array, x: Vector, residual: Vector, scaling: Vector, target: float
-) -> _FaceModel:
+) -> _FaceSubproblem:
     l1, l2, lower, upper = select_terms(block.terms, free)
     side = np.where(l1 > 0, np.sign(np.where(x != 0, x, -residual)), 0.0)
     hessian: Hessian = block.hessian
@@ -95,9 +96,9 @@ def _face(
         ridge = sp.diags(np.broadcast_to(l2, x.shape), format="csr")
         hessian = SumHessian([hessian, MatrixHessian(ridge)])
     metric = DiagonalMetric(block.metric[free])
-    return _FaceModel(
+    return _FaceSubproblem(
         *(x, residual, hessian, metric, None, residual, metric.dual_norm(residual)),
-        work=block.model.work,
+        work=block.subproblem.work,
         lower=np.maximum(lower, np.where(side > 0, 0.0, -np.inf)),
         upper=np.minimum(upper, np.where(side < 0, 0.0, np.inf)),
         scaling=scaling,
@@ -106,7 +107,7 @@ def _face(
 
 
 def _search(
-    block: Block, lam: float, free: Array, face: _FaceModel, direction: Vector
+    block: Block, lam: float, free: Array, face: _FaceSubproblem, direction: Vector
 ) -> tuple[Vector, Vector, bool] | None:
     """Backtrack along the direction, projected on the face, until the model falls.
 

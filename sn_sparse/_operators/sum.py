@@ -7,16 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from .._core.hessian import Hessian
+from .._core.objective import Evaluation, Line, Objective
+from .._core.penalty import Penalty
+from .._core.work import Work
 from .._kernels.jit import Vector
-from .hessian import Hessian, SumHessian
-from .metric import as_metric
-from .objective import Evaluation, Line, Objective
+from .hessians import SumHessian
+from .metrics import as_metric
 from .oracle import as_objective, dimension_of
-from .penalty import Penalty
-from .work import Work
 
 
-class Sum(Objective):
+class Summable(Objective):
+    """The base of the public objectives."""
+
+    def __add__(self, other: Any) -> "Sum":
+        return Sum(self, other)
+
+    __radd__ = __add__
+
+
+class Sum(Summable):
     """The sum of oracles, built-in or the user's own. `a + b` builds one too.
 
     Sparse Hessians add up to a sparse one. A sum with an operator stays matrix-free.

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._core.objective import DOUBLE
+from .._core.penalty import Penalty
+from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
-from .checks import as_vector
-from .penalty import Penalty
-from .precision import DOUBLE, Precision
+from .precision import Precision
 
 
 class GradientDifferences(LinearOperator):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.hessian import DENSE_LIMIT, Form, Hessian
 from .._kernels.jit import Array, Vector
 from .._kernels.rows import sample_rows
 from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot
 from .design import Design, StoredDesign
-from .hessian import DENSE_LIMIT, Form, Hessian
 
 # A sparse Gram matrix is offered while it cannot outgrow the data by more than this factor.
 _SPARSE_GROWTH = 16
@@ -84,7 +84,7 @@ class GramHessian(Hessian):
     def matrix(self) -> Any:
         return self._matrix if self.form else super().matrix()
 
-    def coarse(self, error: float) -> "GramHessian":
+    def inexact(self, error: float) -> "GramHessian":
         weights = self._cautious() if self._cautious and error > _EXACT_BELOW else self.weights
         weights, share = sampled_rows(self.design, weights, self.ridge, error) or (weights, 1.0)
         return (

@@ -9,32 +9,34 @@ from ..._kernels.jit import Vector
 from ..._kernels.vectors import dot, weighted_dot
 from ..dense import factor_cost
 from .block import Block
-from .guess import overflow
-from .lines import BURST_COST, Lines
+from .entries import BURST_COST, BlockEntries
+from .iterate import overflow
 
 # Sweeps are slow when this many fail to halve the residual.
 _COLUMN_PATIENCE, _SPARSE_PATIENCE = 60, 200
 
 
-class Sweeps:
+class CoordinateDescent:
     """Coordinate descent with momentum, from a point of the block and the model's slope there."""
 
     def __init__(
-        self, block: Block, lines: Lines, lam: float, point: Vector, slope: Vector
+        self, block: Block, entries: BlockEntries, lam: float, point: Vector, slope: Vector
     ) -> None:
-        self._block, self._lines, self._lam = block, lines, lam
+        self._block, self._entries, self._lam = block, entries, lam
         self._vectors = vectors = np.zeros((cd.VECTOR_COUNT, point.size))
         vectors[cd.ORIGIN], vectors[cd.GRADIENT] = point, slope
         vectors[cd.SHIFT], vectors[cd.DIAGONAL] = (
-            lines.ridge + lam * block.metric,
+            entries.ridge + lam * block.metric,
             block.diagonal(lam),
         )
-        self._images = np.zeros((2, lines.length))
+        self._images = np.zeros((2, entries.length))
         self._order = np.arange(point.size, dtype=np.int64)
-        self._counters = np.array([0, block.model.work.inner_iterations & 0xFFFFFFFF], np.int64)
+        self._counters = np.array(
+            [0, block.subproblem.work.inner_iterations & 0xFFFFFFFF], np.int64
+        )
         # A fixed order is slow when all coordinates are correlated. In a sparse matrix they are
         # not, and a fixed order allows over-relaxation.
-        self._shuffled = lines.norms is not None or lines.indices is None
+        self._shuffled = entries.norms is not None or entries.indices is None
         self._relaxation, self._done = 1.0, 0
 
     @property
@@ -44,7 +46,7 @@ class Sweeps:
     def slope(self, *, exact: bool) -> Vector:
         """For columns, the exact slope costs a product; else it is as the last sweep met it."""
         vectors, step = self._vectors, self._vectors[cd.KEPT_STEP]
-        if self._lines.norms is None:
+        if self._entries.norms is None:
             return vectors[cd.GRADIENT] + self._images[1] + vectors[cd.SHIFT] * step
         if exact:
             return vectors[cd.GRADIENT] + self._block.product(self._lam, step)
@@ -52,27 +54,27 @@ class Sweeps:
 
     def solve(self, target: float, norm: float) -> bool:
         """Sweep from a scaled residual of `norm` to `target`, unless that turns out slow."""
-        lines = self._lines
-        if lines.norms is not None:
+        entries = self._entries
+        if entries.norms is not None:
             patience = _COLUMN_PATIENCE
-        elif lines.indices is not None:
+        elif entries.indices is not None:
             patience = _SPARSE_PATIENCE
         else:  # as many sweeps as cost what a few Newton steps would
-            patience = 20 + int(3 * (factor_cost(lines.length) + 3e5) / lines.sweep_cost)
+            patience = 20 + int(3 * (factor_cost(entries.length) + 3e5) / entries.sweep_cost)
         while target < (latest := self.run(target, patience)) < norm / 2:
             norm = latest
         return latest <= target
 
     def run(self, target: float, limit: int) -> float:
         """Sweep until the scaled residual meets `target`, or `limit` times; return its least."""
-        lines, vectors, work = self._lines, self._vectors, self._block.model.work
-        burst, end, least = 1 + int(BURST_COST / lines.sweep_cost), self._done + limit, math.inf
+        entries, vectors, work = self._entries, self._vectors, self._block.subproblem.work
+        burst, end, least = 1 + int(BURST_COST / entries.sweep_cost), self._done + limit, math.inf
         while self._done < end and least > target:
             work.check_time()
             before = vectors[cd.KEPT_STEP].copy()
             count = min(burst, end - self._done, end if self._shuffled else 4 + self._done // 2)
             count, residual = cd.sweeps(
-                *(*lines[:4], self._shuffled, self._order, self._relaxation, self._block.terms),
+                *(*entries[:4], self._shuffled, self._order, self._relaxation, self._block.terms),
                 *(vectors, self._images, self._counters, target, count),
             )
             self._done, least = self._done + count, min(least, residual)
@@ -80,15 +82,15 @@ class Sweeps:
             self._check_curvature()
             if not self._shuffled:
                 latest = vectors[cd.KEPT_STEP] - before
-                self._relaxation = cd.best_relaxation(*lines[:3], vectors[cd.DIAGONAL], latest)
+                self._relaxation = cd.best_relaxation(*entries[:3], vectors[cd.DIAGONAL], latest)
         return least
 
     def _check_curvature(self) -> None:
         step = self._vectors[cd.KEPT_STEP]
         curvature = weighted_dot(step, self._vectors[cd.SHIFT], step)
-        if self._lines.norms is None:
+        if self._entries.norms is None:
             curvature += dot(step, self._images[1])
         if not math.isfinite(curvature):
-            raise overflow(self._block.model)
+            raise overflow(self._block.subproblem)
         if curvature < 0:
             raise np.linalg.LinAlgError("a direction has negative curvature")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._inputs.checks import as_count, as_vector
 from .._kernels.jit import Vector
-from .checks import as_count, as_vector
 from .differences import GradientDifferences
 
 _Function = Callable[[Vector], Any]

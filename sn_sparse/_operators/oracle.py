@@ -12,16 +12,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from .._core.hessian import Hessian
+from .._core.objective import Evaluation, Line, Objective
+from .._core.penalty import Penalty
+from .._core.work import NotFinite, Work
+from .._inputs.checks import as_count, as_csr, as_vector, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
-from .checks import as_count, as_csr, as_vector, real_array
 from .differences import GradientDifferences
-from .hessian import Hessian, MatrixHessian, OperatorHessian
-from .objective import Evaluation, Line, Objective
-from .penalty import Penalty
+from .hessians import MatrixHessian, OperatorHessian
 from .precision import Precision
 from .scale_probe import ScaleProbe
-from .work import NotFinite, Work
 
 _METHODS = ("value", "gradient", "hessian")
 

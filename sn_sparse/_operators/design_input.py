@@ -6,10 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from .._inputs.checks import (
+    as_csr,
+    as_vector,
+    check_indices,
+    check_pointers,
+    real_array,
+    require_real,
+)
 from .._kernels.jit import Array, Vector
 from .._kernels.rows import inspect_entries
 from .._kernels.threads import in_parallel
-from .checks import as_csr, as_vector, check_indices, check_pointers, real_array, require_real
 from .design import Design, StoredDesign, read_only, split_rows, thread_share
 
 MAX_COLUMNS = 2**31 - 1

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._core.design import StoredDesign, read_only
 from ..._kernels.jit import Array, Vector
+from ..._operators.design import StoredDesign, read_only
 
 # A compiled loop returns to Python after about this much work, for Ctrl-C and `max_time`.
 BURST_COST = 5e7
 
 
-class Lines(NamedTuple):
+class BlockEntries(NamedTuple):
     """A block of the Hessian, in the form that `_kernels.coordinates` describes."""
 
     spans: Array
@@ -25,13 +25,13 @@ class Lines(NamedTuple):
     diagonal: Vector
 
     @property
-    def entries(self) -> float:
+    def nonzeros(self) -> float:
         return float((self.spans[:, 1] - self.spans[:, 0]).sum())
 
     @property
     def sweep_cost(self) -> float:
         per_entry = (1 if self.norms is None else 3) / (4 if self.indices is None else 1)
-        return per_entry * self.entries + 20.0 * len(self.spans)
+        return per_entry * self.nonzeros + 20.0 * len(self.spans)
 
 
 def matrix_rows(matrix: Any) -> tuple[Array, Array | None, Array]:
@@ -43,7 +43,7 @@ def matrix_rows(matrix: Any) -> tuple[Array, Array | None, Array]:
     return read_only(parts[0]), read_only(parts[1]), read_only(parts[2])
 
 
-def matrix_lines(matrix: Any) -> Lines:
+def matrix_entries(matrix: Any) -> BlockEntries:
     starts, indices, values = matrix_rows(matrix)
     spans = np.column_stack([starts[:-1], starts[1:]])
-    return Lines(spans, indices, values, None, len(spans), 0.0, matrix.diagonal())
+    return BlockEntries(spans, indices, values, None, len(spans), 0.0, matrix.diagonal())

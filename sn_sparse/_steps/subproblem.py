@@ -21,7 +21,7 @@ ROUNDING = 1e-14
 
 
 @dataclass
-class Model:
+class Subproblem:
     """Minimize `<gradient, s> + <hessian s, s>/2 + lam <B s, s>/2 + psi(x + s)` over s."""
 
     x: Vector
@@ -113,7 +113,7 @@ class StepSolver(Protocol):
     #: What computed the latest step, for the trace.
     name: str
 
-    def prepare(self, model: Model) -> None: ...
+    def prepare(self, subproblem: Subproblem) -> None: ...
 
     def solve(self, lam: float) -> Step:
         """Raises `numpy.linalg.LinAlgError` if `hessian + lam B` is not positive definite."""

@@ -1,0 +1,1 @@
+"""What implements the protocols of `_core`: designs, Hessians, metrics and users' oracles."""
