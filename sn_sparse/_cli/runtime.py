@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module, util
+from importlib import import_module
 from typing import Any
 
 from .._kernels.threads import thread_limit
@@ -35,23 +35,12 @@ def numerical_work(threads: int | None, console: Console) -> Iterator[None]:
 def _load_libraries() -> None:
     import numpy as np
 
+    from .._kernels.internals import defer_unused_imports
     from .._kernels.vectors import dot
 
-    # SciPy fetches every name in NumPy, these two slow and unused packages among them.
-    for name in ("f2py", "testing"):
-        _load_on_first_use(np, name)
+    defer_unused_imports()
     import_module("scipy.sparse")
     dot(np.ones(1), np.ones(1))  # Numba loads half of itself at its first call
-
-
-def _load_on_first_use(package: Any, name: str) -> None:
-    full_name = f"{package.__name__}.{name}"
-    if full_name in sys.modules or not (spec := util.find_spec(full_name)) or not spec.loader:
-        return
-    spec.loader = util.LazyLoader(spec.loader)
-    module = sys.modules[full_name] = util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    setattr(package, name, module)
 
 
 def _compile_notice(console: Console) -> Any:

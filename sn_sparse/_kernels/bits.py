@@ -5,17 +5,24 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.cpython.unsafe import numbers
 from numba.extending import register_jitable
 
+from .internals import check_bounds, known_options
 from .jit import intrinsic
 
 # For the small functions that kernels call per number: counting references to the text would
 # cost more than reading it.
-inlined = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
-leading_zeros: Any = numbers.leading_zeros
-trailing_zeros: Any = numbers.trailing_zeros
+inlined = register_jitable(error_model="numpy", **known_options(_nrt=False, forceinline=True))
+
+
+@intrinsic
+def leading_zeros(_: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, words: builder.ctlz(words[0], ir.IntType(1)(0))
+
+
+@intrinsic
+def trailing_zeros(_: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, words: builder.cttz(words[0], ir.IntType(1)(0))
 
 
 @intrinsic
@@ -24,10 +31,7 @@ def load_word(_: Any, text: Any, position: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array, start = context.make_array(text)(context, builder, arguments[0]), arguments[1]
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(
-                context, builder, builder.add(start, start.type(7)), array.nitems
-            )
+        check_bounds(context, builder, builder.add(start, start.type(7)), array.nitems)
         address = builder.bitcast(builder.gep(array.data, [start]), ir.IntType(64).as_pointer())
         word = builder.load(address, align=1)
         return word if sys.byteorder == "little" else builder.bswap(word)

@@ -1,14 +1,13 @@
 """The one way that kernels are compiled: without the GIL, and cached on disk."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numba import extending
 from numpy.typing import NDArray
+
+from .internals import compile_cached, known_options
 
 Array = NDArray[Any]
 Vector = NDArray[np.float64]
@@ -18,25 +17,9 @@ intrinsic: Any = extending.intrinsic
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options["forceinline"] = True  # a call for each row would cost as much as a short row does
-    compiled: Any = numba.njit(**options)(function)
-    # With no writable cache folder, or with NUMBA_DISABLE_JIT, there is nothing to cache.
-    with suppress(RuntimeError, AttributeError):
-        compiled.enable_caching()
-        compiled._cache.load_overload = partial(_load_cached, compiled._cache)
-    return compiled
-
-
-def _load_cached(cache: Any, signature: Any, context: Any) -> Any:
-    """Numba's own loader first imports its whole compiler, which takes longer than most fits."""
-    try:
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(context)
-        return cache._load_overload(signature, context)
-    except Exception:  # these are internals: if they have changed, take the usual way
-        return type(cache).load_overload(cache, signature, context)
+    # Inlined, since a call for each row would cost as much as a short row does.
+    options |= known_options(forceinline=True, no_cfunc_wrapper=True)
+    return compile_cached(function, nogil=True, error_model="numpy", **options)
 
 
 def kernel(function: _Function) -> _Function:

@@ -7,7 +7,6 @@ array library, which takes longer than a small fit.
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 
 from .jit import intrinsic
 
@@ -18,6 +17,7 @@ def stack_indices(context: Any, length: Any) -> Any:
     count = length.literal_value
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(types.uint64), size=count)
+        with builder.goto_entry_block():  # once, even if the caller is in a loop
+            return builder.alloca(context.get_data_type(types.uint64), size=count)
 
     return types.CPointer(types.uint64)(length), generate
