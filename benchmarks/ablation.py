@@ -12,7 +12,6 @@ import numpy as np
 import sn_sparse as sn
 from benchmarks.common import best_time, speed_suite, table
 from sn_sparse._steps.cg import ConjugateGradients
-from sn_sparse._steps.preconditioner import Jacobi
 from sn_sparse.objectives._linear import LinearEvaluation
 
 LIMIT = 5.0
@@ -25,7 +24,7 @@ WITHOUT = {
     "line search and inexact rule": (UNSEARCHED, patch("sn_sparse._newton.run.KAPPA", 0.0)),
     "the columns' metric": ({}, patch.object(LinearEvaluation, "metric", lambda self: None)),
     "dense factors": ({"solver": "cg"}, nullcontext()),
-    "half-Jacobi scaling": ({}, patch("sn_sparse._steps.gram.HalfJacobi", Jacobi)),
+    "half-Jacobi scaling": ({}, patch("sn_sparse._operators.gram.WIDE", 0)),
     "row sampling": ({}, patch("sn_sparse._operators.gram.sampled_rows", lambda *arguments: None)),
     "secant curvature": ({}, patch.object(LinearEvaluation, "_cautious_curvatures", TRUE)),
     "column merging": ({}, patch.object(LinearEvaluation, "reduced", lambda self: None)),

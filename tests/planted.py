@@ -287,6 +287,7 @@ def judge(seed, max_iter=1000, max_time=None):
         noise = abs(case.smooth(shaken.astype(np.longdouble)) - case.smooth(case.best))
         noise += 100 * epsilon * abs(least) + 10 * epsilon * case.constant
         noise += (1e3 if case.loss == "Poisson" else 1e4 * epsilon) * epsilon * case.weights.sum()
+        noise += 1e-20 * abs(case.smooth(0 * case.best))  # a minimum of 0 has no scale of its own
     kind = "solved" if result.success else "unsolved"
     if result.success and not error <= 2e-7 * abs(least) + noise:
         kind = "false success"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,8 +18,16 @@ Form = Literal["dense", "sparse"] | None
 DENSE_LIMIT = 6000
 
 
+class Gram(NamedTuple):
+    """`A^T diag(weights) A + diag(ridge)`, for a design A whose rows are stored here."""
+
+    design: Any
+    weights: Vector
+    ridge: Vector
+
+
 class Hessian(LinearOperator):
-    """A symmetric operator. Costs count the multiply-adds of a sparse pass."""
+    """A symmetric operator. A step solver asks it what more it offers."""
 
     #: What `matrix` returns; None if there is no explicit matrix, or if it would be too large.
     form: Form = None
@@ -27,6 +35,9 @@ class Hessian(LinearOperator):
     near_null_space: Array | None = None
     #: The relative error of a product, where that is more than double precision's rounding.
     noise = 0.0
+    gram: Gram | None = None
+    #: Whether the ridge alone sets most eigenvalues.
+    is_wide = False
 
     def __init__(self, dim: int, product_cost: float) -> None:
         super().__init__(np.float64, (dim, dim))
@@ -46,6 +57,14 @@ class Hessian(LinearOperator):
     def approximation(self) -> sp.csr_matrix | None:
         """A sparse matrix to precondition with."""
         return self.matrix() if self.form == "sparse" else None
+
+    def wide_diagonals(self) -> tuple[Vector, Vector] | None:
+        """If it `is_wide`: roughly the diagonal, and what one row alone would give."""
+        return None
+
+    def plus(self, other: Hessian) -> Hessian | None:
+        """The sum, if it has this Hessian's structure."""
+        return None
 
     def preconditioners(self) -> list[Any]:
         """Preconditioners that know this Hessian's structure, from cheap to strong."""

@@ -19,6 +19,7 @@ class Metric:
     """A positive definite operator B."""
 
     is_diagonal = False
+    inverse: Vector  # of the diagonal, if that is all there is
 
     def __init__(self, apply: Map, solve: Map, diagonal: Vector, matrix: Any = None) -> None:
         self.apply, self.solve = apply, solve

@@ -26,7 +26,10 @@ _ROUND = 500  # iterations in the first; the k-th has k times as many
 _MOST_STALLS = 4
 # Polishing is tried once so many steps together lower the value by less than this share.
 _WINDOW, _SETTLED = 3, 1e-4
-_POLISH_PRODUCTS = 20  # for each iteration so far
+# After a try, the next waits for this factor on the iterations, and so many more.
+_LATER, _PAUSE = 1.2, 15
+# A try may take so many products for each iteration so far, counted from a head start.
+_POLISH_PRODUCTS, _HEAD_START = 20, 50
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class _ProofRule(StoppingRule):
         settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * values[-1]
         if not settled or len(values) < self._next_try:
             return None
-        self._next_try = 1.2 * len(values) + 15
+        self._next_try = _LATER * len(values) + _PAUSE
         return self.is_met_at_rest(move.point)
 
     def is_met_at_rest(self, point: Point) -> str | None:
@@ -139,7 +142,7 @@ class Search:
         return outcome.x
 
     def _certify(self, objective: Violation, x: Vector, steps: int) -> bool:
-        products = _POLISH_PRODUCTS * (50 + self.iterations + steps)
+        products = _POLISH_PRODUCTS * (_HEAD_START + self.iterations + steps)
         self.certificate = self._polisher.certificate(objective._evaluate(x, Work()), products)
         if self.certificate is None:
             self.certificate = single_row_certificate(self._system)

@@ -36,10 +36,7 @@ def add_product(a: float, weights: Vector, x: Vector, y: Vector) -> None:
 
 
 @simd_kernel
-def invert_geometric_mean(
-    lam: float, metric: Vector, ridge: Vector, a: float, x: Vector, b: float, y: Vector, out: Vector
-) -> None:
-    """out <- ((shift + a x) (shift + b y))^(-1/2), where shift = lam metric + ridge."""
+def invert_geometric_mean(lam: float, metric: Vector, x: Vector, y: Vector, out: Vector) -> None:
+    """out <- ((lam metric + x) (lam metric + y))^(-1/2)."""
     for i in range(out.size):
-        shift = lam * metric[i] + ridge[i]
-        out[i] = 1.0 / (np.sqrt(shift + a * x[i]) * np.sqrt(shift + b * y[i]))
+        out[i] = 1.0 / (np.sqrt(lam * metric[i] + x[i]) * np.sqrt(lam * metric[i] + y[i]))

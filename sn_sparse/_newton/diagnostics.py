@@ -9,7 +9,7 @@ from .._core.hessian import Hessian
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
 from .._steps.subproblem import Subproblem
-from .point import Move, Point, Problem
+from .point import RESOLVED, Move, Point, Problem
 from .rounding import value_noise
 
 # Negative curvature below this share of the Hessian may be rounding or differencing error.
@@ -21,6 +21,17 @@ _STILL, _STILL_WEIGHT = 1e-11, 5
 # Distances, over the first step's, that show a run to be on its way to infinity: in any case, and
 # if it is getting nowhere while its gradient keeps more than the third's share.
 _RUNAWAY, FAR, _LASTING_SLOPE = 1e60, 1e8, 1e-9
+# The factor on g that counts as progress.
+_PROGRESS = 0.9
+# Values that are updated along steps carry this share of F's fall as error.
+_CARRIED_NOISE = 1e-12
+# An oracle is suspected once a step's fall is this share off the middle of its two slopes, and
+# accused only by this many times the noise.
+_OFF_MIDDLE, _BEYOND_DOUBT = 0.3, 1e3
+# Difference quotients confirm a slope within the first share. To refute it, their error must be
+# the second's share of the noise at least, and they must agree to its square among themselves.
+_AGREEMENT, _STEADY = 1e-3, 0.1
+_LANCZOS_STEPS = 20
 
 
 class Diagnostics:
@@ -58,11 +69,11 @@ class Diagnostics:
         self._restarted_at, self._idle = now, 0
         if before is None:
             return True
-        return now[0] < before[0] - 100 * self.noise(self.flattest) or now[1] < before[1] / 4
+        return now[0] < before[0] - RESOLVED * self.noise(self.flattest) or now[1] < before[1] / 4
 
     def noise(self, point: Point) -> float:
         """A rise of the value that rounding can explain."""
-        usual = 2 * point.resolution + 1e-12 * abs(self._start.value - point.value)
+        usual = 2 * point.resolution + _CARRIED_NOISE * abs(self._start.value - point.value)
         return max(usual, self._measured_noise)
 
     def finds_more_noise(self, point: Point) -> bool:
@@ -82,7 +93,7 @@ class Diagnostics:
 
     def is_lost(self, point: Point, step: Vector) -> bool:
         """Whether the step leaves x as it is, up to rounding."""
-        if dot(step, step) > 20 * point.epsilon**2 * dot(point.x, point.x):
+        if dot(step, step) > point.epsilon**2 * dot(point.x, point.x):
             return False
         return bool((np.abs(step) <= point.epsilon * np.abs(point.x)).all())
 
@@ -93,10 +104,10 @@ class Diagnostics:
         step, rise = trial.x - origin.x, trial.value - origin.value
         least, most = dot(origin.subgradient, step), dot(trial.subgradient, step)
         excess = max(least - rise, rise - most)
-        slope_noise = max(1e-6, 100 * origin.epsilon) * (abs(least) + abs(most))
-        doubt = 1e3 * (self.noise(origin) + trial.resolution) + slope_noise
+        slope_noise = max(_CURVATURE_NOISE, RESOLVED * origin.epsilon) * (abs(least) + abs(most))
+        doubt = _BEYOND_DOUBT * (self.noise(origin) + trial.resolution) + slope_noise
         # A convex function's change lies between the two slopes; a quadratic's in the middle.
-        if excess <= doubt - 0.3 * (most - least):
+        if excess <= doubt - _OFF_MIDDLE * (most - least):
             return False
         if excess > doubt and self.convex and self.finds_more_noise(origin):
             return self.rejects(origin, trial)
@@ -116,21 +127,23 @@ class Diagnostics:
         smooth, psi, slope = point.smooth, point.psi, dot(point.smooth.gradient, step)
         quotients: list[float] = []
         estimates: list[float] = []
-        shortest = max(1e-10, 100 * point.epsilon) * np.abs(point.x).max() / np.abs(step).max()
+        shortest = (
+            max(_STILL, RESOLVED * point.epsilon) * np.abs(point.x).max() / np.abs(step).max()
+        )
         for length in 4.0 ** -np.arange(200):
             x = point.x + length * step
             there = smooth.moved_to(x if psi is None else psi.project(x))
             change = there.value - smooth.value
-            if length < shortest or abs(change) <= 100 * self.noise(point):
+            if length < shortest or abs(change) <= RESOLVED * self.noise(point):
                 break
             quotients.append(change / length)
             estimates = [(4 * near - far) / 3 for far, near in pairwise(quotients)]
-            if estimates and abs(estimates[-1] - slope) <= 1e-3 * abs(slope):
+            if estimates and abs(estimates[-1] - slope) <= _AGREEMENT * abs(slope):
                 return True
         # A true disagreement lasts down to the shortest steps that the values resolve.
         last = estimates[-3:]
         error = abs(last[-1] - slope) if len(last) == 3 else math.nan
-        if error * length > self.noise(point) / 10 and np.ptp(last) <= 0.01 * error:
+        if error * length > _STEADY * self.noise(point) and np.ptp(last) <= _STEADY**2 * error:
             if self.finds_more_noise(point):
                 return self.compare_with_values(point, step)
             if dot(there.gradient, step) - slope > error / 2:  # f bends within the shortest step
@@ -145,12 +158,13 @@ class Diagnostics:
         if size > _RUNAWAY * self._reach > 0:
             return f"F still falls at a distance of {size:.1e}"
         sloping = point.grad_norm > _LASTING_SLOPE * self._start.grad_norm
-        if lost and sloping and size > FAR * self._reach > 0:
+        has_fallen = self._start.value - point.value > abs(self._start.value)
+        if lost and sloping and has_fallen and size > FAR * self._reach > 0:
             return f"F kept falling up to a distance of {size:.1e}"
         if psi is not None and (psi.terms is None or point.value != point.smooth.value):
             return None
         reason = point.smooth.why_no_minimizer()  # along the ray through x, if psi lets it
-        return reason if reason and (psi is None or psi.value(1e100 * point.x) == 0) else None
+        return reason if reason and (psi is None or psi.value(_RUNAWAY * point.x) == 0) else None
 
     def watch(self, move: Move) -> None:
         """Take note of how far the run has come, and whether this step made progress."""
@@ -159,12 +173,12 @@ class Diagnostics:
         size, distance = float(np.abs(point.x).max()), float(np.abs(step).max())
         self._reach = self._reach or max(map(self._problem.metric.norm, (point.x, step)))
         self._adrift = 0 if point.grad_norm < self.flattest.grad_norm / 2 else self._adrift + 1
-        flatter = point.grad_norm < 0.9 * self.flattest.grad_norm
+        flatter = point.grad_norm < _PROGRESS * self.flattest.grad_norm
         lower = point.value < self._best_value - point.resolution
         self.flattest = point if flatter else self.flattest
         self._best_value = point.value if lower else self._best_value
         # Under a large constant values stand still, so a run that still moves is given longer.
-        moving = distance > max(_STILL, 100 * point.epsilon) * size
+        moving = distance > max(_STILL, RESOLVED * point.epsilon) * size
         self._idle = 0 if flatter or lower else self._idle + (1 if moving else _STILL_WEIGHT)
 
     def examine_stall(self, point: Point) -> bool:
@@ -174,7 +188,7 @@ class Diagnostics:
         step *= (np.abs(x).max() or 1.0) / np.abs(step).max()
         if psi is not None:
             step = psi.project(x + step) - x
-        nearby = point.smooth.moved_to(x + 1e-12 * step)
+        nearby = point.smooth.moved_to(x + _STILL * step)
         if not (math.isfinite(nearby.value) and np.isfinite(nearby.gradient).all()):
             return False
         self.compare_with_values(point, step)
@@ -187,14 +201,14 @@ class Diagnostics:
         hessian = point.smooth.hessian()
         basis = [np.random.default_rng(0).standard_normal(point.x.size)]
         images = []
-        for _ in range(min(point.x.size, 20)):
+        for _ in range(min(point.x.size, _LANCZOS_STEPS)):
             basis[-1] /= math.sqrt(dot(basis[-1], basis[-1]))
             images.append(hessian.product(basis[-1]))
             point.smooth.work.hessian_products += 1
             following = images[-1].copy()
             for vector in basis + basis:  # twice, to be orthogonal after rounding
                 following -= dot(vector, following) * vector
-            if not dot(following, following) > 1e-20 * dot(images[-1], images[-1]):
+            if not dot(following, following) > _STILL**2 * dot(images[-1], images[-1]):
                 break
             basis.append(following)
         projected = np.array([[dot(v, image) for v in basis[: len(images)]] for image in images])
@@ -206,4 +220,4 @@ class Diagnostics:
 
 def _curvature_noise(point: Point, hessian: Hessian) -> float:
     point.smooth.measure_precision()
-    return max(_CURVATURE_NOISE, 100 * point.epsilon, 100 * hessian.noise)
+    return max(_CURVATURE_NOISE, RESOLVED * point.epsilon, RESOLVED * hessian.noise)

@@ -5,7 +5,10 @@ import math
 from .point import Point
 from .stopping import StoppingRule
 
+# The order of convergence that is aimed at.
 _POWER = 1.4
+# One lucky step is no reason to ask for much more than last time.
+_MOST_TIGHTENING = 3.0
 
 
 class Forcing:
@@ -21,11 +24,10 @@ class Forcing:
 
     def at(self, point: Point) -> float:
         """The relative residual to ask for at the next iterate."""
-        # One lucky step is no reason to ask for much more than last time.
-        delivered = max(point.grad_norm / self._last_norm, self._last / 3)
+        delivered = max(point.grad_norm / self._last_norm, self._last / _MOST_TIGHTENING)
         forcing = min(self._loosest, min(delivered, 1.0) ** _POWER)
         useful = self._stopping.useful_reduction(point)
-        if useful > forcing / 3:  # the tolerance is within this step's reach
+        if useful > forcing / _MOST_TIGHTENING:  # the tolerance is within this step's reach
             forcing = min(useful, 0.5)
         self._last_norm, self._last = point.grad_norm, max(forcing, math.sqrt(point.epsilon))
         return self._last

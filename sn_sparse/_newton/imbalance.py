@@ -50,7 +50,7 @@ def balanced_point(run: Run, start: Point, flattest: Point, last: Point) -> Poin
         return None
     # Each unknown's slope must be small beside the terms that cancel in it, whatever its units.
     gradient = answer.smooth.gradient
-    terms = [np.abs(near.gradient - gradient) for near in neighbours(answer, 30 * _IMBALANCE)]
+    terms = [np.abs(near.gradient - gradient) for near in neighbours(answer, _DRIFT * _IMBALANCE)]
     return answer if (np.abs(answer.subgradient) <= np.max(terms, axis=0)).all() else None
 
 

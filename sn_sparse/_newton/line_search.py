@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from .._core.objective import Line
 
 _MAX_PROBES = 40
-_GROWTH = 4.0
+# Factors on the length while no minimum is bracketed.
+_LEAST_GROWTH, _GROWTH = 1.5, 4.0
+# Shares: of the first slope, that is as good as zero; of the tolerance, at which a bracket is
+# closed; and of a bracket, that a secant keeps from its ends.
+_FLAT, _NARROW, _MARGIN = 0.01, 1e-3, 0.05
 _MAX_LENGTH = 1e6
 
 
@@ -39,7 +43,7 @@ def search(line: Line, slope: float, noise: float, psi_slope: float | None = Non
         tolerance = 0.5 if t == limit else line.tolerance
         if lower and (abs(here.slope) <= tolerance * -slope or (t >= limit and here.slope < 0)):
             return t
-        if math.isfinite(value) and rise <= noise and 0 < here.slope <= 0.01 * -slope:
+        if math.isfinite(value) and rise <= noise and 0 < here.slope <= _FLAT * -slope:
             return t
         previous = low
         if lower and here.slope < 0:
@@ -47,7 +51,7 @@ def search(line: Line, slope: float, noise: float, psi_slope: float | None = Non
         else:
             high = here if here.slope > 0 else _Probe(t, math.nan)
         widths.append(high.t - low.t)
-        if widths[-1] <= 1e-3 * line.tolerance * low.t:
+        if widths[-1] <= _NARROW * line.tolerance * low.t:
             break
         if high.t == math.inf:
             t = min(_beyond(previous, low), limit)
@@ -67,7 +71,7 @@ def _secant(a: _Probe, b: _Probe) -> float:
 def _beyond(previous: _Probe, low: _Probe) -> float:
     guess = _newton(low)
     if math.isnan(guess):
-        guess = max(_secant(previous, low), 1.5 * low.t)
+        guess = max(_secant(previous, low), _LEAST_GROWTH * low.t)
     return guess if low.t < guess < _GROWTH * low.t else _GROWTH * low.t
 
 
@@ -76,7 +80,7 @@ def _between(low: _Probe, high: _Probe, latest: _Probe, probes: int, *, cautious
     if not cautious and low.t < (guess := _newton(latest)) < high.t:
         return guess
     if not cautious and not math.isnan(guess := _secant(low, high)):
-        return min(max(guess, low.t + 0.05 * width), high.t - 0.05 * width)
+        return min(max(guess, low.t + _MARGIN * width), high.t - _MARGIN * width)
     if low.t == 0:  # the step may be too long by many orders of magnitude
         return high.t / 2 ** min(probes + 1, 20)
     return math.sqrt(low.t) * math.sqrt(high.t)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .._kernels.threads import thread_limit
 from .options import DEFAULT_MAX_ITER
 from .solve import caveats, solve
+from .user_rule import UserRule
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -31,6 +32,7 @@ def minimize(
     rtol: float | None = None,
     atol: float | None = None,
     ftol: float | None = None,
+    stopping_rule: Any = None,
     max_iter: int | None = DEFAULT_MAX_ITER,
     max_time: float | None = None,
     threads: int | None = None,
@@ -67,7 +69,9 @@ def minimize(
         If either is given, stop when `g <= atol + rtol * g_0`, where g is the dual norm of F'(x).
     ftol
         Otherwise stop when a proved bound on `F(x) - min F` is at most `ftol * |F(x)|`, by default
-        1e-7. With no such bound, the Newton decrement stands in for it.
+        1e-7. With no such bound, Newton's model of the error stands in for it.
+    stopping_rule
+        Instead of these: a function of a point, which returns whether that is good enough.
     max_iter, max_time
         Limits on iterations and on seconds.
     threads
@@ -83,6 +87,8 @@ def minimize(
         With `x`, `fun`, `jac`, `success`, `status`, `message`, `grad_norm`, `gap`, `convex`,
         the counts `nit`, `nfev`, `njev`, `nhev`, `nhessp` and `nfactor`, and `trace`.
     """
+    if stopping_rule is not None and (rtol, atol, ftol) != (None, None, None):
+        raise ValueError("give either stopping_rule or tolerances: they select different rules")
     with thread_limit(threads):
         for caveat in caveats(oracle, psi):
             warnings.warn(caveat, stacklevel=2)
@@ -102,6 +108,7 @@ def minimize(
             rtol=rtol,
             atol=atol,
             ftol=ftol,
+            stopping_rule=None if stopping_rule is None else UserRule(stopping_rule),
             max_iter=max_iter,
             max_time=max_time,
             callback=callback,

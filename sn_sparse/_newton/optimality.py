@@ -21,7 +21,7 @@ from .._kernels.vectors import dot
 from .._operators.scale_probe import ScaleProbe
 from .._steps.choice import SolverChoice
 from .._steps.subproblem import Subproblem
-from .point import Point, Problem
+from .point import RESOLVED, ROUNDINGS, Point, Problem
 
 # The curvature that rounding hides, in units of the precision. Noisier products can make a
 # singular Hessian look indefinite, and then it is raised, up to this share of the diagonal.
@@ -29,8 +29,8 @@ _HIDDEN_CURVATURE, _MOST_HIDDEN = 50.0, 1e-2
 # Over the scale of F: what a slope along a flat direction may be worth at the least curvature,
 # which is more than its rounding error is; and what a solve may leave undecided.
 _FLAT, _UNDECIDED = 1e-12, 1e-7
-# The most noise that may excuse an error: over the scale of F, or in units of the precision.
-_NOISE, _SINGLE_NOISE = 1e-8, 100.0
+# The most noise that may excuse an error, over the scale of F, in double precision.
+_NOISE = 1e-8
 # Solves, each of which frees more coordinates or corrects the one before.
 _ROUNDS = 4
 # Curvature can be real and yet below rounding, as between timestamps and an intercept. Where that
@@ -86,7 +86,7 @@ def bound_by_model(
     x = point.x
     energy = dot(x, subproblem.product(x)) - lam * scaling.norm(x) ** 2
     # Far enough along a flat direction, rounding would hide any error.
-    most_noise = max(_NOISE, _SINGLE_NOISE * point.epsilon) * max(energy, abs(point.value))
+    most_noise = max(_NOISE, RESOLVED * point.epsilon) * max(energy, abs(point.value))
     least = max(tolerance.least, min(tolerance.noise, most_noise) if energy >= 0 else 0.0)
     shares = np.maximum(tolerance.share, [0.0, _FLAT, _UNDECIDED])
     allowed, flat, hidden = np.maximum(least, shares * min(tolerance.scale, energy)).tolist()
@@ -99,13 +99,13 @@ def bound_by_model(
             refuted = step is None or _falls_along(step, point, subproblem, lam, bound)
             return None if refuted else bound.hidden
         except np.linalg.LinAlgError:
-            lam *= 100
+            lam *= RESOLVED
     return None
 
 
 def _is_least(psi: Penalty, x: Vector) -> bool:
     """Whether x minimizes psi, so that zero is a subgradient too."""
-    return bool(np.abs(psi.prox(x, 1e30) - x).max() <= 8 * DOUBLE * np.abs(x).max())
+    return bool(np.abs(psi.prox(x, 1e30) - x).max() <= ROUNDINGS * DOUBLE * np.abs(x).max())
 
 
 def _scaling(subproblem: Subproblem) -> Metric | None:

@@ -11,6 +11,7 @@ from .._inputs.checks import as_count, as_number
 from .._steps.smooth import KeptPreconditioners
 from .regularization import Adaptive, Fixed
 from .stopping import ErrorRule, GradientRule, StoppingRule
+from .user_rule import UserRule
 
 DEFAULT_MAX_ITER = 5000
 
@@ -82,7 +83,9 @@ class Options:
     def is_free(self) -> bool:
         """Whether nothing that the caller chose depends on the unknowns staying as they are."""
         choices = (self.solver, self.preconditioner)
-        return not self.exact and all(c is None or isinstance(c, str) for c in choices)
+        if self.exact or isinstance(self.stopping_rule, UserRule):
+            return False
+        return all(c is None or isinstance(c, str) for c in choices)
 
     def rule(self) -> Adaptive:
         if self.q is not None and self.m_q is not None:

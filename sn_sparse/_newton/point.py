@@ -12,6 +12,13 @@ from .._core.objective import Evaluation
 from .._core.penalty import Penalty
 from .._kernels.jit import Vector
 
+#: Multiples of the precision: what a short sum may be off by, and a change that is surely real.
+ROUNDINGS, RESOLVED = 8.0, 100.0
+#: Lambda stays within these, where its products with other numbers are still numbers.
+LEAST_LAM, MOST_LAM = 1e-300, 1e300
+# The share of x that a first proximal step may move it by.
+_FIRST_PROX_STEP = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -41,7 +48,11 @@ class Point:
     @property
     def resolution(self) -> float:
         """Changes of the value below this may be rounding error."""
-        return 8 * self.epsilon * (abs(self.smooth.value) + abs(self.value - self.smooth.value))
+        return (
+            ROUNDINGS
+            * self.epsilon
+            * (abs(self.smooth.value) + abs(self.value - self.smooth.value))
+        )
 
 
 @dataclass(frozen=True)
@@ -101,7 +112,7 @@ class Problem:
             return self.point(smooth, best)
         # A prox alone yields subgradients only at its own results, so take one short step.
         x, gradient = smooth.x, smooth.gradient
-        step = 1e-6 * (float(np.abs(x).max()) or 1.0) / (float(np.abs(gradient).max()) or 1.0)
+        step = _FIRST_PROX_STEP * float((np.abs(x).max() or 1.0) / (np.abs(gradient).max() or 1.0))
         target = x - step * gradient
         landed = self.psi.prox(target, step)
         return self.point(smooth.moved_to(landed), (target - landed) / step)

@@ -2,7 +2,7 @@
 
 from .._core.metric import Metric
 from .._steps.subproblem import Subproblem
-from .point import Point
+from .point import LEAST_LAM, Point
 
 
 def natural_lam(subproblem: Subproblem) -> float:
@@ -32,14 +32,14 @@ class Adaptive:
         self.h = point.grad_norm ** (1 - self.alpha) / (metric.norm(point.x) or 1.0)
 
     def lam(self, grad_norm: float) -> float:
-        return max(self.h * grad_norm**self.alpha, 1e-300)
+        return max(self.h * grad_norm**self.alpha, LEAST_LAM)
 
     def reject(self) -> None:
         self.h *= 4
 
     def accept(self, growth: float) -> None:
         """After an exact step g grows at most fourfold. If it grew more, H must fall as far."""
-        self.h = max(self.h / max(4.0, growth), 1e-300)
+        self.h = max(self.h / max(4.0, growth), LEAST_LAM)
 
 
 class Fixed(Adaptive):

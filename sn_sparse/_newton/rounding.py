@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.objective import Evaluation
 from .._kernels.vectors import dot
-from .point import Point
+from .point import ROUNDINGS, Point
 
 _SAMPLES = 4
 
@@ -24,6 +24,6 @@ def value_noise(point: Point) -> float:
     here = point.smooth
     errors = [
         abs(there.value - here.value - dot(here.gradient, there.x - here.x))
-        for there in neighbours(point, 4 * point.epsilon)
+        for there in neighbours(point, ROUNDINGS / 2 * point.epsilon)
     ]
     return max((error for error in errors if math.isfinite(error)), default=0.0)

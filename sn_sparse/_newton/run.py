@@ -8,7 +8,7 @@ from .._kernels.vectors import dot
 from .._steps.choice import SolverChoice
 from .._steps.subproblem import KAPPA, ROUNDING, Step, Subproblem
 from .diagnostics import Diagnostics
-from .point import Point, Problem
+from .point import MOST_LAM, Point, Problem
 from .stopping import StoppingRule
 
 
@@ -59,7 +59,7 @@ class Run:
         """The model's step, or None if lambda is too small to give one, or too large."""
         subproblem, point = self.subproblem, self._point
         subproblem.work.check_time()
-        self._lost = lam > 1e300
+        self._lost = lam > MOST_LAM
         if self._lost:
             return None
         try:

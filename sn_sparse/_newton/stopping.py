@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels.vectors import dot
 from .._steps.choice import SolverChoice
 from .optimality import Tolerance, bound_by_model
-from .point import Move, Point, Problem
+from .point import RESOLVED, Move, Point, Problem
 from .rounding import value_noise
 
 DEFAULT_GAP = 1e-7
@@ -27,6 +27,8 @@ _FALL_SHARE, _CREEPING, _DISTANT = 1e-10, 8, 100.0
 _WAIT_FOR_GAP = 3
 # After a failed test of optimality, which costs a solve, the gradient must shrink by this factor.
 _RETRY = 0.1
+# A step aims this far inside the tolerance.
+_AIM = 0.7
 
 
 class StoppingRule:
@@ -71,7 +73,7 @@ class GradientRule(StoppingRule):
         return f"the gradient norm, {point.grad_norm:.2e}, is within the tolerance"
 
     def useful_reduction(self, point: Point) -> float:
-        return 0.7 * self._target / point.grad_norm
+        return _AIM * self._target / point.grad_norm
 
 
 class ErrorRule(StoppingRule):
@@ -121,8 +123,8 @@ class ErrorRule(StoppingRule):
     def useful_reduction(self, point: Point) -> float:
         if point.gap:
             share = self._allowed_gap(point) / point.gap
-            return 0.7 * (math.sqrt(share) if point.psi is None else share)
-        return 0.1 / max(1.0, math.sqrt(self._expected_excess))
+            return _AIM * (math.sqrt(share) if point.psi is None else share)
+        return _RETRY / max(1.0, math.sqrt(self._expected_excess))
 
     def _fall(self, point: Point) -> float:
         return max(0.0, self._start.value - point.value)
@@ -147,7 +149,7 @@ class ErrorRule(StoppingRule):
 
     def _by_model(self, point: Point, noise: float, ftol: float | None) -> str | None:
         size = abs(point.value)
-        least = max(4 * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point))
+        least = max(point.resolution / 2, _FALL_WITH_STEP * self._stand_in(point))
         if point.gap is not None and point.gap <= least:
             return _proved(point.gap)
         tolerance = Tolerance(least, noise, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)
@@ -160,13 +162,13 @@ class ErrorRule(StoppingRule):
         size, fall = abs(point.value), self._fall(point)
         promised = abs(dot(move.origin.subgradient, step))
         # In single precision, as many digits are asked for as it has.
-        short = max(_SHORT_STEP, 100 * point.epsilon)
+        short = max(_SHORT_STEP, RESOLVED * point.epsilon)
         with_step = _FALL_WITH_STEP * (short / _SHORT_STEP) ** 2
         expected = promised * min(1.0, point.grad_norm / move.origin.grad_norm) ** 2
         threshold = (self._given or with_step) * fall
         self._expected_excess = expected / threshold if threshold else math.inf
         # An unknown at zero has no size of its own. It borrows the others', up to 1.
-        reach = max(np.abs(point.x).max(), 1e-2 * np.abs(point.x - self._start.x).max())
+        reach = max(np.abs(point.x).max(), np.abs(point.x - self._start.x).max() / _DISTANT)
         is_short = promised <= with_step * max(size, fall) and bool(
             (np.abs(step) <= short * (np.abs(point.x) + min(reach, 1.0))).all()
         )

@@ -18,7 +18,7 @@ from .._steps.subproblem import Step
 from .forcing import Forcing
 from .line_search import search
 from .loop import regularized_move
-from .point import Move, Point
+from .point import LEAST_LAM, RESOLVED, Move, Point
 from .regularization import Adaptive, natural_lam
 from .run import Run
 
@@ -29,7 +29,8 @@ _FIRST_SHARE = 1e-3
 # Lambda's share of the curvature along a step. Past these, moving it on would not turn the step,
 # and it would take many steps to come back.
 _NEGLIGIBLE_SHARE, _DOMINANT_SHARE = 1e-3, 0.9
-_GOOD_LENGTH = 0.3
+# After a step of at least this length, lambda falls by this factor, as x does on its way inward.
+_GOOD_LENGTH, _SHRINK = 0.3, 10.0
 
 
 def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | None]:
@@ -84,8 +85,8 @@ def _inward_move(run: Run, origin: Point) -> Move | None:
     """
     point = origin
     while dot(point.subgradient, point.x) > run.diagnostics.noise(point):
-        inner = run.problem.point_near(point, point.x / 10)
-        if inner is None or not inner.value < point.value - 100 * run.diagnostics.noise(point):
+        inner = run.problem.point_near(point, point.x / _SHRINK)
+        if inner is None or not inner.value < point.value - RESOLVED * run.diagnostics.noise(point):
             break
         point = inner
     if point is origin:
@@ -97,7 +98,7 @@ def _inward_move(run: Run, origin: Point) -> Move | None:
 def _decrease(move: Move) -> float:
     """F's fall, from values while they have digits to spare, and then by the trapezoid rule."""
     origin, point = move.origin, move.point
-    if origin.value - point.value > 100 * origin.resolution:
+    if origin.value - point.value > RESOLVED * origin.resolution:
         return origin.value - point.value
     return max(0.0, dot(origin.subgradient + point.subgradient, origin.x - point.x) / 2)
 
@@ -125,7 +126,7 @@ class _Searcher:
         self._rule.start(subproblem)
         self._h = self._h or _FIRST_SHARE * natural_lam(subproblem) / power
         for trials in count(1):
-            lam = max(self._h * power, 1e-300)
+            lam = max(self._h * power, LEAST_LAM)
             step = run.step(lam)
             if step is not None and (found := self._search(point, step)) is not None:
                 length, landed = found
@@ -144,15 +145,13 @@ class _Searcher:
         curvature = -dot(subproblem.gradient, step.direction) - step.psi_slope
         pull = lam * subproblem.metric.norm(step.direction) ** 2
         guessed, self._guessed = self._guessed, False
-        if (
-            guessed and length < _FIRST_SHARE**2
-        ):  # the start was flat, and told nothing of the scale
+        if guessed and length < _FIRST_SHARE**2:  # a flat start told nothing of the scale
             self._h *= _FIRST_SHARE / length
         elif length >= _GOOD_LENGTH:
             if pull > _NEGLIGIBLE_SHARE * curvature:
-                self._h /= 10 * max(1.0, length)
+                self._h /= _SHRINK * max(1.0, length)
         elif subproblem.psi is not None:  # only full steps land on its zeros and bounds
-            self._h *= max(2.0, 2e-3 / length)
+            self._h *= max(2.0, 2 * _FIRST_SHARE / length)
         elif pull < _DOMINANT_SHARE * curvature:
             self._h *= 2
 

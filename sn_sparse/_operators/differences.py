@@ -13,6 +13,11 @@ from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .precision import Precision
 
+# A step of value differences is resized by this factor, so many times, up to this share of x.
+_RESIZE, _TRIES, _LONGEST = 16.0, 10, 0.1
+# Over it, f may bend by so many roots of the precision, and must change by so many units of it.
+_MOST_BEND, _LEAST_CHANGE = 6.7, 1e4
+
 
 class GradientDifferences(LinearOperator):
     """Hessian products from one gradient each, good to about half of the digits."""
@@ -110,9 +115,9 @@ class ValueDifferences:
         """A long step, since each gradient has already lost a third of its digits."""
         if not v.any():
             return np.zeros(x.size)
-        reach = np.minimum(20 * self._steps, np.maximum(abs(x), 1) / 10)
+        reach = np.minimum(_RESIZE * self._steps, _LONGEST * np.maximum(abs(x), 1))
         step = 1 / np.max(abs(v) / reach)
-        for _ in range(8):
+        for _ in range(_TRIES):
             # Near a bound, slide both ends inside.
             move = step * v
             middle = np.clip(x, self._lower + abs(move), self._upper - abs(move))
@@ -121,14 +126,14 @@ class ValueDifferences:
                 product = (self.gradient(ahead) - self.gradient(behind)) / (2 * step)
             if np.isfinite(product).all():
                 break
-            step /= 16
+            step /= _RESIZE
         return product
 
     def _partial(self, x: Vector, i: int, center: float) -> float:
         below, above = float(x[i] - self._lower[i]), float(self._upper[i] - x[i])
         size, epsilon = abs(float(x[i])), self._precision.epsilon
         share = epsilon ** (1 / 3)  # of the unknown's size, for the step that is tried first
-        longest = min(max(size, 1.0) / 10, max(below, above) / 2.5)
+        longest = min(_LONGEST * max(size, 1.0), max(below, above) / 2.5)
         step = min(share * max(size, 1.0), longest)
         if step == 0:
             return 0.0  # a fixed unknown
@@ -139,7 +144,7 @@ class ValueDifferences:
             return float(self.value(moved)) - center
 
         trend = 0
-        for _ in range(10):
+        for _ in range(_TRIES):
             if step <= min(below, above):
                 one, other = rise(step), rise(-step)
                 slope, bend = (one - other) / (2 * step), one + other
@@ -147,13 +152,13 @@ class ValueDifferences:
                 inward = step if above > below else -step
                 one, other = rise(inward), rise(2 * inward)
                 slope, bend = (4 * one - other) / (2 * inward), other - 2 * one
-            most_bend = 6.7 * math.sqrt(epsilon) * max(self._size, abs(center))
-            curved = abs(bend) > most_bend > 0 and step > 16 * share * size
-            drowned = max(abs(one), abs(other)) < 1e4 * epsilon * abs(center)
+            most_bend = _MOST_BEND * math.sqrt(epsilon) * max(self._size, abs(center))
+            curved = abs(bend) > most_bend > 0 and step > _RESIZE * share * size
+            drowned = max(abs(one), abs(other)) < _LEAST_CHANGE * epsilon * abs(center)
             if not np.isfinite(slope) or (curved and trend <= 0):
-                step, trend = step / 16, -1
+                step, trend = step / _RESIZE, -1
             elif drowned and trend >= 0 and step < longest:
-                step, trend = min(16 * step, longest), 1
+                step, trend = min(_RESIZE * step, longest), 1
             else:
                 break
         self._steps[i] = step

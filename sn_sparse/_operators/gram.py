@@ -7,19 +7,24 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.hessian import DENSE_LIMIT, Form, Hessian
+from .. import _costs as costs
+from .._core.hessian import DENSE_LIMIT, Form, Gram, Hessian
 from .._kernels.jit import Array, Vector
 from .._kernels.rows import sample_rows
 from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot
 from .design import Design, StoredDesign
+from .hessians import as_ridge
 
 # A sparse Gram matrix is offered while it cannot outgrow the data by more than this factor.
 _SPARSE_GROWTH = 16
-# SciPy's sparse product takes this long for each pair of entries, in multiply-adds of a pass.
-_SPARSE_PAIR_COST = 20
-# Rows are sampled only from this many entries on, and never down to much fewer than these rows.
-_SAMPLING_FROM, _LEAST_SAMPLE = 100_000, 1000
+# It must also be this much smaller than the dense one, and of more than this order.
+_SPARSE_SAVING, _SPARSE_FROM = 8, 500
+# With fewer than this many rows for each column, the ridge sets most eigenvalues.
+WIDE = 4
+# Rows are sampled only from this many entries on, and never down to much fewer than these rows,
+# and only if at most this share of the entries is left.
+_SAMPLING_FROM, _LEAST_SAMPLE, _WORTH_SAMPLING = 100_000, 1000, 0.9
 # A step that must be more accurate than this gets the true Hessian.
 _EXACT_BELOW = 1e-6
 
@@ -39,23 +44,29 @@ class GramHessian(Hessian):
         weights that model a long step better than the true ones do.
         """
         self._cautious = cautious
-        super().__init__(design.shape[1], 1.5 * share * design.pass_cost + sum(design.shape))
+        super().__init__(
+            design.shape[1], costs.gram_product(share * design.pass_cost, design.shape)
+        )
         self.design, self.weights, self.ridge, self._share = design, weights, ridge, share
+        if isinstance(design, StoredDesign):
+            self.gram = Gram(design, weights, ridge)
+            self.is_wide = design.shape[0] < WIDE * self.dim and bool(ridge.any())
 
     @cached_property
     def form(self) -> Form:  # type: ignore[override]
-        design = self.design
-        if isinstance(design, StoredDesign) and design.columns is not None:
-            modest = min(_SPARSE_GROWTH * design.entries, self.dim**2 / 8)
-            if design.entry_pairs <= modest and self.dim > 500:
+        design: Any = self.design
+        if self.gram is not None and design.columns is not None:
+            modest = min(_SPARSE_GROWTH * design.entries, self.dim**2 / _SPARSE_SAVING)
+            if design.entry_pairs <= modest and self.dim > _SPARSE_FROM:
                 return "sparse"
         return "dense" if self.dim <= DENSE_LIMIT and np.isfinite(design.gram_cost) else None
 
     @cached_property
     def matrix_cost(self) -> float:  # type: ignore[override]
         if self.form == "sparse":
-            return _SPARSE_PAIR_COST * self.design.gram_cost
-        return self._share * self.design.gram_cost + 3.0 * self.dim**2 if self.form else np.inf
+            return costs.SPARSE_PAIR * self.design.gram_cost
+        copying = costs.DENSE_COPY * self.dim**2
+        return self._share * self.design.gram_cost + copying if self.form else np.inf
 
     def product(self, v: Vector) -> Vector:
         out = self.design.gram_times(self.weights, v)
@@ -72,8 +83,8 @@ class GramHessian(Hessian):
 
     @cached_property
     def _matrix(self) -> Any:
-        if self.form == "sparse" and isinstance(self.design, StoredDesign):
-            scaled = sp.diags(np.sqrt(self.weights)) @ self.design.matrix()
+        if self.form == "sparse" and self.gram is not None:
+            scaled = sp.diags(np.sqrt(self.weights)) @ self.gram.design.matrix()
             matrix = sp.csr_matrix(scaled.T @ scaled + sp.diags(self.ridge))
             matrix.sum_duplicates()
             return matrix
@@ -92,6 +103,23 @@ class GramHessian(Hessian):
             if weights is self.weights
             else GramHessian(self.design, weights, self.ridge, share)
         )
+
+    def wide_diagonals(self) -> tuple[Vector, Vector] | None:
+        if self.gram is None or not self.is_wide:
+            return None
+        design, weight = self.gram.design, float(self.weights.mean())
+        # Among rows of like length the mean weight will do for each, which saves a pass.
+        even = design.has_even_rows
+        diagonal: Any = self.ridge + weight * design.column_sizes[1] if even else self._diagonal
+        return diagonal, self.ridge + weight * design.mean_squares
+
+    def plus(self, other: Hessian) -> Hessian | None:
+        if other.gram is not None and other.gram.design is self.design:
+            _, weights, more = other.gram
+            return GramHessian(self.design, self.weights + weights, self.ridge + more)
+        if (ridge := as_ridge(other)) is None:
+            return None
+        return GramHessian(self.design, self.weights, self.ridge + ridge, cautious=self._cautious)
 
     def share_of(self, own: Design, parts: int) -> "GramHessian":
         """One of several terms that add up to this Hessian, given the rows that it weights."""
@@ -124,4 +152,5 @@ def sampled_rows(
     # A phase that varies with the point keeps the same rows from being left out every time.
     phase = float(weights.sum() / threshold) % 1.0
     entries = sample_rows(weights, design.row_squares, threshold, phase, design.starts, sampled)
-    return (sampled, entries / design.entries) if entries < 0.9 * design.entries else None
+    share = entries / design.entries
+    return (sampled, share) if share < _WORTH_SAMPLING else None

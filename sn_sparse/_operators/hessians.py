@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._kernels.jit import Array, Vector
+
+#: An operator of up to this order is turned into a matrix, a product a column, where that pays.
+PROBING_LIMIT = 1000
 
 
 class MatrixHessian(Hessian):
@@ -20,7 +25,9 @@ class MatrixHessian(Hessian):
 
     def __init__(self, matrix: Any) -> None:
         sparse = sp.issparse(matrix)
-        super().__init__(matrix.shape[0], matrix.nnz if sparse else matrix.size / 4)
+        super().__init__(
+            matrix.shape[0], matrix.nnz if sparse else matrix.size / costs.DENSE_SPEEDUP
+        )
         self.form = "sparse" if sparse else "dense"
         self._matrix = matrix
 
@@ -55,7 +62,7 @@ class OperatorHessian(Hessian):
         diagonal: Callable[[], Vector | None] = lambda: None,
         approximation: Callable[[], sp.csr_matrix | None] = lambda: None,
     ) -> None:
-        super().__init__(dim, 10.0 * dim)
+        super().__init__(dim, costs.OPERATOR * dim)
         self._product, self._fetch_diagonal = product, diagonal
         self._fetch_approximation = approximation
 
@@ -115,7 +122,30 @@ class SumHessian(Hessian):
         return _add([part for part in parts if part is not None])
 
     def restrict(self, chosen: Array) -> Hessian:
-        return SumHessian([term.restrict(chosen) for term in self._terms])
+        return sum_of([term.restrict(chosen) for term in self._terms])
+
+
+def sum_of(terms: Sequence[Hessian]) -> Hessian:
+    """The sum, in which a term takes in those that its structure has room for."""
+    for first, second in permutations(range(len(terms)), 2):
+        if (merged := terms[first].plus(terms[second])) is not None:
+            return sum_of([merged, *(t for k, t in enumerate(terms) if k not in (first, second))])
+    return terms[0] if len(terms) == 1 else SumHessian(terms)
+
+
+def as_ridge(hessian: Hessian) -> Vector | None:
+    """The diagonal of a Hessian that is known to be nothing else, and not negative."""
+    if hessian.form is None or hessian.matrix_cost > 0:
+        return None
+    matrix = hessian.matrix()
+    diagonal, count = matrix.diagonal(), (matrix != 0).sum()
+    return diagonal if count == np.count_nonzero(diagonal > 0) else None
+
+
+def from_products(product: Callable[[Vector], Vector], order: int) -> Array:
+    """The matrix of a symmetric operator."""
+    columns = np.array([product(unit) for unit in np.eye(order)])
+    return (columns + columns.T) / 2
 
 
 def _add(parts: Sequence[Any]) -> Any:

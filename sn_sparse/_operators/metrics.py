@@ -13,9 +13,10 @@ from .._core.metric import NOT_DEFINITE, DiagonalMetric, Map, Metric
 from .._inputs.checks import as_csr, as_vector, real_array
 from .._kernels.jit import Vector
 from .._kernels.vectors import combine, dot
+from .hessians import PROBING_LIMIT, from_products
 
-# Up to this order, a product for each column costs less than inverting an operator by iteration.
-_PROBING_LIMIT = 1000
+# Relative errors: of symmetry, for a matrix and for an operator, and squared, of an inner solve.
+_ASYMMETRY, _OPERATOR_ASYMMETRY, _SOLVED = 1e-10, 1e-6, 1e-20
 # A factor that is dearer than this loses to multigrid, even over the hundreds of solves of a run.
 _FLOPS_PER_ENTRY = 1e5
 
@@ -36,7 +37,7 @@ def as_metric(metric: Any, dim: int) -> Metric:
     diagonal = _from_diagonal(matrix.diagonal(), dim)
     if (matrix != 0).sum() == dim:
         return diagonal
-    if not abs(matrix - matrix.T).max() <= 1e-10 * diagonal.diagonal.max():
+    if not abs(matrix - matrix.T).max() <= _ASYMMETRY * diagonal.diagonal.max():
         raise ValueError(NOT_DEFINITE)
     try:
         solve = _sparse_solver(matrix) if sp.issparse(matrix) else _dense_solver(matrix)
@@ -71,13 +72,16 @@ def _from_operator(operator: LinearOperator, dim: int) -> Metric:
         return lambda v: as_vector(function(v.copy()), "the metric's result", dim, finite=False)
 
     apply, has_solve = guarded(operator.matvec), hasattr(operator, "solve")
-    if dim <= _PROBING_LIMIT and not has_solve:
-        return as_metric(np.array([apply(unit) for unit in np.eye(dim)]), dim)
     u, v = np.random.default_rng(0).choice([-1.0, 1.0], (2, dim))
     image = apply(u)
     trace = dot(u, image)
-    if not (0 < trace < math.inf and abs(dot(v, image) - dot(u, apply(v))) <= 1e-6 * trace):
+    if not (
+        0 < trace < math.inf
+        and abs(dot(v, image) - dot(u, apply(v))) <= _OPERATOR_ASYMMETRY * trace
+    ):
         raise ValueError(NOT_DEFINITE)
+    if dim <= PROBING_LIMIT and not has_solve:  # cheaper than inverting it by iteration
+        return as_metric(from_products(apply, dim), dim)
     solve = guarded(operator.solve) if has_solve else partial(_invert, apply, np.copy)
     return Metric(apply, solve, np.full(dim, trace / dim))
 
@@ -99,7 +103,7 @@ def _invert(apply: Map, precondition: Map, target: Vector) -> Vector:
         combine(-size / curvature, image, 1.0, residual)
         scaled = precondition(residual)
         previous, size = size, dot(residual, scaled)
-        if size <= 1e-20 * start:
+        if size <= _SOLVED * start:
             return scale * solution
         combine(1.0, scaled, size / previous, direction)
     raise ValueError(f"{NOT_DEFINITE}, and far enough from singular to be inverted")

@@ -12,6 +12,10 @@ from .preconditioner import Inverse
 from .rebuilding import RebuildPolicy
 from .subproblem import Step, Subproblem
 
+# Rounding can hold CG up for many times the order of an ill-conditioned matrix.
+_MOST_ORDERS = 20
+_ALL_DIGITS = 16.0
+
 
 class ConjugateGradients:
     """With `shortcut`, a fresh exact factor gives the step with no iteration."""
@@ -22,24 +26,20 @@ class ConjugateGradients:
         self.name = "cg"
         self._policy, self._shortcut, self._warm_start = policy, shortcut, warm_start
 
-    def prepare(self, subproblem: Subproblem) -> None:
-        self._subproblem = subproblem
+    def prepare(self, problem: Subproblem) -> None:
+        self._problem = problem
         self._previous: tuple[float, Vector, Vector] | None = None
 
     def solve(self, lam: float) -> Step:
-        subproblem, policy = self._subproblem, self._policy
-        inverse: Inverse | None = policy.begin(subproblem, lam)
+        problem, policy = self._problem, self._policy
+        inverse: Inverse | None = policy.begin(problem, lam)
         step, residual = self._start(lam)
         while inverse is not None:
             candidate = policy.current
-            if (
-                self._shortcut
-                and policy.is_fresh(subproblem, lam)
-                and candidate.is_exact(subproblem)
-            ):
+            if self._shortcut and policy.is_fresh(problem, lam) and candidate.is_exact(problem):
                 self.name, self._previous = candidate.name, None
-                policy.finish(subproblem, lam, 0, math.inf)
-                return Step(-inverse(subproblem.gradient))
+                policy.finish(problem, lam, 0, math.inf)
+                return Step(-inverse(problem.gradient))
             self.name = f"cg+{candidate.name}"
             inverse = self._iterate(lam, inverse, step, residual)
         if self._warm_start:
@@ -48,11 +48,11 @@ class ConjugateGradients:
 
     def _start(self, lam: float) -> tuple[Vector, Vector]:
         """The best multiple of the step for the last lambda. Its residual costs no product."""
-        gradient = self._subproblem.gradient
+        gradient = self._problem.gradient
         if self._previous is not None:
             old_lam, step, residual = self._previous
             image = residual - gradient
-            self._subproblem.metric.add_applied(lam - old_lam, step, image)
+            self._problem.metric.add_applied(lam - old_lam, step, image)
             curvature = dot(step, image)
             if curvature > 0:
                 scale = -dot(gradient, step) / curvature
@@ -63,12 +63,13 @@ class ConjugateGradients:
         self, lam: float, inverse: Inverse, step: Vector, residual: Vector
     ) -> Inverse | None:
         """Improve step and residual in place, until solved or the policy has a better inverse."""
-        subproblem, policy = self._subproblem, self._policy
-        initial = subproblem.metric.dual_norm(residual)
+        problem, policy = self._problem, self._policy
+        initial = problem.metric.dual_norm(residual)
         direction, size, iterations = np.zeros_like(step), math.inf, 0
-        # Rounding can hold CG up for many times the order of an ill-conditioned matrix.
-        while iterations < 20 * step.size + 100 and not subproblem.is_solved(lam, step, residual):
-            if (better := policy.reconsider(subproblem, lam, iterations)) is not None:
+        while iterations < _MOST_ORDERS * (step.size + 5) and not problem.is_solved(
+            lam, step, residual
+        ):
+            if (better := policy.reconsider(problem, lam, iterations)) is not None:
                 return better
             scaled = inverse(residual)
             previous_size, size = size, sum(in_slices(dot, residual, scaled))
@@ -77,8 +78,8 @@ class ConjugateGradients:
             if size == 0:
                 break
             in_slices(combine, -1.0, scaled, size / previous_size, direction)
-            image = subproblem.product(direction)
-            subproblem.metric.add_applied(lam, direction, image)
+            image = problem.product(direction)
+            problem.metric.add_applied(lam, direction, image)
             curvature = sum(in_slices(dot, direction, image))
             if not math.isfinite(curvature):
                 raise NotFinite
@@ -87,7 +88,7 @@ class ConjugateGradients:
             in_slices(combine, size / curvature, direction, 1.0, step)
             in_slices(combine, size / curvature, image, 1.0, residual)
             iterations += 1
-            subproblem.work.inner_iterations += 1
-        digits = np.log10(np.divide(initial, subproblem.metric.dual_norm(residual)))
-        policy.finish(subproblem, lam, iterations, min(16.0, float(digits)))
+            problem.work.inner_iterations += 1
+        digits = np.log10(np.divide(initial, problem.metric.dual_norm(residual)))
+        policy.finish(problem, lam, iterations, min(_ALL_DIGITS, float(digits)))
         return None

@@ -31,19 +31,19 @@ class SolverChoice:
         self._solver = solver if isinstance(solver, str) else "auto"
         self._preconditioner, self._steps_are_systems = preconditioner, False
 
-    def for_steps(self, subproblem: Subproblem) -> StepSolver:
+    def for_steps(self, problem: Subproblem) -> StepSolver:
         """The one solver of a run's steps."""
-        if self._steps is None and (subproblem.psi is not None or self._solver == "prox"):
+        if self._steps is None and (problem.psi is not None or self._solver == "prox"):
             from .composite import composite_solver  # smooth problems need none of its kernels
 
-            self._steps = composite_solver(subproblem, self._solver, self._preconditioner)
+            self._steps = composite_solver(problem, self._solver, self._preconditioner)
         elif self._steps is None:
-            self._steps, self._steps_are_systems = self.for_systems(subproblem), True
+            self._steps, self._steps_are_systems = self.for_systems(problem), True
         return self._steps
 
-    def for_systems(self, subproblem: Subproblem) -> StepSolver:
+    def for_systems(self, problem: Subproblem) -> StepSolver:
         """A solver for a model with no psi. Where the steps' own is one, its factors are reused."""
         if self._steps is not None and self._steps_are_systems:
             return self._steps
         solver = "auto" if self._solver == "prox" else self._solver
-        return smooth_solver(subproblem, solver, self._preconditioner, self._kept)
+        return smooth_solver(problem, solver, self._preconditioner, self._kept)

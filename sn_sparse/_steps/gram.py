@@ -1,19 +1,25 @@
-"""Preconditioners for the Hessian of a linear model, `A^T D A + ridge`."""
+"""Factors for the Hessian of a linear model, `A^T D A + ridge`, which is never formed."""
 
 import math
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.hessian import DENSE_LIMIT
+from .. import _costs as costs
+from .._core.hessian import DENSE_LIMIT, Gram
 from .._kernels.jit import Vector
-from .._kernels.threads import in_slices
-from .._kernels.vectors import invert_geometric_mean
-from .._operators.design import StoredDesign
-from .._operators.gram import GramHessian
-from .dense import DenseCholesky, cholesky, factor_cost
-from .preconditioner import Inverse, Jacobi, Preconditioner, multiply_by
+from .._linalg.augmented import AugmentedSystem
+from .dense import cholesky
+from .preconditioner import Inverse, Preconditioner
 from .subproblem import Subproblem
+
+# The shares of the diagonal that are added, for a factor to keep a few digits. CG finds the rest.
+_ROW_SHIFT, _AUGMENTED_SHIFT = 1e-12, 1e-13
+
+
+def sparse_gram(problem: Subproblem) -> Gram | None:
+    gram = problem.hessian.gram
+    return None if gram is None or gram.design.columns is None else gram
 
 
 class RowSpaceCholesky(Preconditioner):
@@ -24,31 +30,27 @@ class RowSpaceCholesky(Preconditioner):
 
     name = "row-cholesky"
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        hessian = subproblem.hessian
-        if not isinstance(hessian, GramHessian) or not isinstance(hessian.design, StoredDesign):
+    def build_cost(self, problem: Subproblem) -> float:
+        gram = problem.hessian.gram
+        height = 0 if gram is None else int(np.count_nonzero(gram.weights))
+        if gram is None or height > min(DENSE_LIMIT, problem.hessian.dim):
             return math.inf
-        height = np.count_nonzero(hessian.weights)
-        if height > min(DENSE_LIMIT, hessian.dim):
-            return math.inf
-        return hessian.design.pass_cost * (10 + height / 4) + factor_cost(int(height))
+        return costs.row_space_factor(gram.design.pass_cost, height)
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        hessian = subproblem.hessian
-        assert isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign)
-        scale = 1 / np.sqrt(hessian.ridge + lam * subproblem.metric.diagonal)
-        curved = np.flatnonzero(hessian.weights)
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        assert problem.hessian.gram is not None
+        design, weights, ridge = problem.hessian.gram
+        scale, curved = 1 / np.sqrt(ridge + lam * problem.metric.diagonal), np.flatnonzero(weights)
         if curved.size == 0:
             return lambda residual: scale * scale * residual
-        rows = sp.diags(np.sqrt(hessian.weights[curved])) @ hessian.design.matrix()[curved]
+        rows = sp.diags(np.sqrt(weights[curved])) @ design.matrix()[curved]
         rows = rows @ sp.diags(scale) if sp.issparse(rows) else rows * scale
         kernel = rows @ rows.T
         kernel = kernel.toarray() if sp.issparse(kernel) else kernel
-        kernel.flat[:: curved.size + 1] *= 1 + 1e-12  # keeps rounding from breaking definiteness
-        kernel.flat[:: curved.size + 1] += 1
-        subproblem.work.factorizations += 1
+        np.fill_diagonal(kernel, kernel.diagonal() * (1 + _ROW_SHIFT) + 1)
+        problem.work.factorizations += 1
         solve = cholesky(kernel)
-        self.apply_cost = 2 * hessian.design.pass_cost + curved.size**2 / 2
+        self.apply_cost = 2 * design.pass_cost + curved.size**2 / 2
 
         def inverse(residual: Vector) -> Vector:
             scaled = scale * residual
@@ -57,38 +59,77 @@ class RowSpaceCholesky(Preconditioner):
         return inverse
 
 
-class HalfJacobi(Preconditioner):
-    """For wide data: the geometric mean of the diagonal and of what one row alone would give.
+class AugmentedFactor(Preconditioner):
+    """A sparse factor of `[E, S^T; S, -I]`. The order is kept while the design is the same."""
 
-    Most eigenvalues of a wide Hessian equal the ridge, and full Jacobi scaling scatters them. This
-    follows the columns' units in full, but only the root of their frequency.
-    """
+    name = "augmented"
 
-    name = "half-jacobi"
+    def __init__(self) -> None:
+        self._ordered: tuple[object, AugmentedSystem] | None = None
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        return subproblem.hessian.product_cost / 2
+    def has_order(self, gram: Gram) -> bool:
+        return self._ordered is not None and self._ordered[0] is gram.design
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        hessian = subproblem.hessian
-        if not isinstance(hessian, GramHessian):
-            return Jacobi().build(subproblem, lam)
-        design, weight = hessian.design, float(hessian.weights.mean())
-        if not isinstance(design, StoredDesign):
-            return subproblem.metric.solve
-        # Among rows of like length the mean weight will do for each, which saves a pass.
-        if design.has_even_rows:
-            all_rows = weight, design.column_sizes[1]
-        else:
-            all_rows = 1.0, design.gram_diagonal(hessian.weights)
-        shift, out = (lam, subproblem.metric.diagonal, hessian.ridge), np.empty(hessian.dim)
-        in_slices(invert_geometric_mean, *shift, *all_rows, weight, design.mean_squares, out)
-        return multiply_by(out)
+    def least_cost(self, problem: Subproblem) -> float:
+        if (gram := sparse_gram(problem)) is None or self.has_order(gram):
+            return self.build_cost(problem)
+        return costs.augmented_analysis(gram.design.entries, gram.design.shape)
+
+    def build_cost(self, problem: Subproblem) -> float:
+        if (gram := sparse_gram(problem)) is None or not (system := self._system(gram)).fits:
+            return math.inf
+        return _augmented_cost(gram, system.flops, system.fill)
+
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        gram, diagonal = problem.hessian.gram, problem.hessian.diagonal()
+        assert gram is not None and diagonal is not None
+        system = self._system(gram)
+        rest = np.maximum(gram.ridge + lam * problem.metric.diagonal, _AUGMENTED_SHIFT * diagonal)
+        problem.work.factorizations += 1
+        inverse = system.factor(gram.weights, rest, problem.work.check_time)
+        self.apply_cost = costs.sparse_solve(system.fill, sum(gram.design.shape))
+        return inverse
+
+    def _system(self, gram: Gram) -> AugmentedSystem:
+        if self._ordered is None or not self.has_order(gram):
+            self._ordered = (gram.design, AugmentedSystem(gram.design.matrix()))
+        return self._ordered[1]
 
 
-def gram_candidates(hessian: GramHessian, *, factors: bool) -> list[Preconditioner]:
-    height, width = hessian.design.shape
-    first = HalfJacobi() if height < 4 * width and hessian.ridge.any() else Jacobi()
-    if not factors:
-        return [first]
-    return [first, RowSpaceCholesky() if height < width / 2 else DenseCholesky()]
+class CheaperFactor(Preconditioner):
+    """A dense factor or the augmented one, whichever costs less at each build."""
+
+    def __init__(self, dense: Preconditioner) -> None:
+        self._dense, self._sparse = dense, AugmentedFactor()
+        self._built, self.name, self._forgone = dense, dense.name, 0.0
+
+    def least_cost(self, problem: Subproblem) -> float:
+        return min(self._dense.least_cost(problem), self._sparse.least_cost(problem))
+
+    def build_cost(self, problem: Subproblem) -> float:
+        return self._choice(problem).build_cost(problem)
+
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        self._built = self._choice(problem)
+        inverse = self._built.build(problem, lam)
+        if self._built is self._dense and (gram := sparse_gram(problem)) is not None:
+            self._forgone += max(0.0, self._dense.build_cost(problem) - _augmented_cost(gram))
+        self.name, self.apply_cost = self._built.name, self._built.apply_cost
+        return inverse
+
+    def is_exact(self, problem: Subproblem) -> bool:
+        return self._built.is_exact(problem)
+
+    def _choice(self, problem: Subproblem) -> Preconditioner:
+        if (gram := sparse_gram(problem)) is None:
+            return self._dense
+        dense = self._dense.build_cost(problem)
+        # An order is worth finding once it might have saved its price.
+        saving = self._forgone + max(0.0, dense - _augmented_cost(gram))
+        if not self._sparse.has_order(gram) and self._sparse.least_cost(problem) > saving:
+            return self._dense
+        return self._sparse if self._sparse.build_cost(problem) < dense else self._dense
+
+
+def _augmented_cost(gram: Gram, flops: float = 0.0, fill: float = 0.0) -> float:
+    return costs.augmented_factor(flops, fill, gram.design.entries, sum(gram.design.shape))

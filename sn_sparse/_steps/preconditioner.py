@@ -7,37 +7,36 @@ import numpy as np
 
 from .._kernels.jit import Vector
 from .._kernels.threads import in_slices
+from .._kernels.vectors import invert_geometric_mean
 from .subproblem import Subproblem
 
 Inverse = Callable[[Vector], Vector]
 
 
 class Preconditioner(ABC):
-    """Costs count the multiply-adds of a sparse pass, as `Hessian.product_cost` does."""
-
     name: str
     #: What one application of the latest inverse costs.
     apply_cost: float = 0.0
 
     @abstractmethod
-    def build_cost(self, subproblem: Subproblem) -> float:
+    def build_cost(self, problem: Subproblem) -> float:
         """What `build` would cost; infinite where it cannot be done."""
 
     @abstractmethod
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
         """A function that returns new arrays. Raises LinAlgError on negative curvature."""
 
-    def is_exact(self, subproblem: Subproblem) -> bool:
+    def is_exact(self, problem: Subproblem) -> bool:
         """Whether a fresh inverse solves this model outright."""
         return False
 
-    def refresh(self, subproblem: Subproblem, lam: float) -> float:
+    def refresh(self, problem: Subproblem, lam: float) -> float:
         """Bring the latest inverse partly up to date, where that is cheap. Returns the cost."""
         return 0.0
 
-    def least_cost(self, subproblem: Subproblem) -> float:
+    def least_cost(self, problem: Subproblem) -> float:
         """A lower bound on `build_cost`, for when working that out is itself expensive."""
-        return self.build_cost(subproblem)
+        return self.build_cost(problem)
 
 
 class MetricInverse(Preconditioner):
@@ -45,36 +44,48 @@ class MetricInverse(Preconditioner):
 
     name = "none"
 
-    def build_cost(self, subproblem: Subproblem) -> float:
+    def build_cost(self, problem: Subproblem) -> float:
         return 0.0
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        return subproblem.metric.solve
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        return problem.metric.solve
 
 
 class Jacobi(Preconditioner):
-    name = "jacobi"
+    def __init__(self, *, halfway: bool = False) -> None:
+        self._halfway, self.name = halfway, "half-jacobi" if halfway else "jacobi"
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        return subproblem.hessian.product_cost / 2
+    def build_cost(self, problem: Subproblem) -> float:
+        return problem.hessian.product_cost / 2
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        diagonal = subproblem.hessian.diagonal()
-        if diagonal is None:
-            return subproblem.metric.solve
-        return divide_by(diagonal + lam * subproblem.metric.diagonal)
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        if (factors := jacobi_factors(problem, lam, halfway=self._halfway)) is None:
+            return problem.metric.solve
+
+        def inverse(residual: Vector) -> Vector:
+            out = np.empty_like(factors)
+            in_slices(np.multiply, factors, residual, out)
+            return out
+
+        return inverse
 
 
-def divide_by(diagonal: Vector) -> Inverse:
+def jacobi_factors(problem: Subproblem, lam: float, *, halfway: bool) -> Vector | None:
+    """The inverse diagonal, or halfway there from what one row alone would give, if it is wide.
+
+    Most eigenvalues of a wide Hessian equal the ridge, and full Jacobi scaling scatters them. The
+    geometric mean follows the columns' units in full, but only the root of their frequency.
+    """
+    hessian, metric = problem.hessian, problem.metric.diagonal
+    if halfway and (diagonals := hessian.wide_diagonals()) is not None:
+        out = np.empty(hessian.dim)
+        in_slices(invert_geometric_mean, lam, metric, *diagonals, out)
+        return out
+    diagonal = hessian.diagonal()
+    return None if diagonal is None else 1 / require_positive(diagonal + lam * metric)
+
+
+def require_positive(diagonal: Vector) -> Vector:
     if (diagonal <= 0).any():
         raise np.linalg.LinAlgError("a diagonal entry is not positive")
-    return multiply_by(1 / diagonal)
-
-
-def multiply_by(factors: Vector) -> Inverse:
-    def inverse(residual: Vector) -> Vector:
-        out = np.empty_like(factors)
-        in_slices(np.multiply, factors, residual, out)
-        return out
-
-    return inverse
+    return diagonal

@@ -3,11 +3,9 @@
 import math
 from typing import Any
 
-from .._operators.gram import GramHessian
-from .augmented import AugmentedFactor, CheaperFactor, has_sparse_rows
 from .cg import ConjugateGradients
 from .dense import DenseCholesky
-from .gram import RowSpaceCholesky, gram_candidates
+from .gram import AugmentedFactor, CheaperFactor, RowSpaceCholesky
 from .preconditioner import Jacobi, MetricInverse, Preconditioner
 from .rebuilding import RebuildPolicy
 from .sparse import SparseFactor, named_preconditioner, sparse_candidates
@@ -17,52 +15,47 @@ from .user import UserPreconditioner
 
 #: What a series of nearby problems passes on: a policy with its preconditioner, by order.
 KeptPreconditioners = dict[int, RebuildPolicy]
+# In iterations. On a linear model an exact step also saves outer ones, each worth several.
+_CHEAP_GRAM_FACTOR = 12
 
 
 def smooth_solver(
-    subproblem: Subproblem,
+    problem: Subproblem,
     solver: str = "auto",
     preconditioner: Any = "auto",
     kept: KeptPreconditioners | None = None,
 ) -> StepSolver:
     """`solver` is "auto", "cholesky" or "cg". The result serves later models of the same order."""
     if solver == "cholesky":
-        return ConjugateGradients(RebuildPolicy([_factor(subproblem)], reuse=False))
+        return ConjugateGradients(RebuildPolicy([_factor(problem)], reuse=False))
     if isinstance(preconditioner, str) and preconditioner == "auto":
-        policy = _policy(subproblem, factors=solver == "auto")
+        policy = _policy(problem, factors=solver == "auto")
         return ConjugateGradients(
-            policy if kept is None else kept.setdefault(subproblem.x.size, policy)
+            policy if kept is None else kept.setdefault(problem.x.size, policy)
         )
-    return ConjugateGradients(
-        SwitchingPolicy([_chosen(preconditioner, subproblem)]), shortcut=False
-    )
+    return ConjugateGradients(SwitchingPolicy([_chosen(preconditioner, problem)]), shortcut=False)
 
 
-def _policy(subproblem: Subproblem, *, factors: bool) -> RebuildPolicy:
-    hessian = subproblem.hessian
+def _policy(problem: Subproblem, *, factors: bool) -> RebuildPolicy:
+    hessian = problem.hessian
+    first, *stronger = hessian.preconditioners() or [Jacobi(halfway=hessian.is_wide)]
     # Where rows come and go, a sparse Gram matrix would need a new analysis at every step.
-    if isinstance(hessian, GramHessian) and not (
-        hessian.form == "sparse" and hessian.weights.all()
-    ):
-        candidates = gram_candidates(hessian, factors=factors)
-        if factors and has_sparse_rows(hessian):
-            candidates[-1] = CheaperFactor(candidates[-1])
-        # Here an exact step also saves outer iterations, each worth several products.
-        return RebuildPolicy(candidates, cheap=12)
+    if hessian.gram is not None and not (hessian.form == "sparse" and hessian.gram.weights.all()):
+        height, width = hessian.gram.design.shape
+        factor = CheaperFactor(RowSpaceCholesky() if height < width / 2 else DenseCholesky())
+        return RebuildPolicy([first, factor] if factors else [first], cheap=_CHEAP_GRAM_FACTOR)
     if hessian.form != "dense" and hessian.approximation() is not None:
         return SwitchingPolicy(sparse_candidates(factors=factors))
-    own = hessian.preconditioners() or [Jacobi()]
-    return RebuildPolicy([*own, DenseCholesky()] if factors else own[:1])
+    return RebuildPolicy([first, *stronger, DenseCholesky()] if factors else [first])
 
 
-def _factor(subproblem: Subproblem) -> Preconditioner:
-    hessian = subproblem.hessian
+def _factor(problem: Subproblem) -> Preconditioner:
+    hessian = problem.hessian
     if hessian.form == "sparse":
         return SparseFactor()
-    factors = [RowSpaceCholesky(), *([DenseCholesky()] if hessian.form else [])]
-    factors += [AugmentedFactor()] if has_sparse_rows(hessian) else []
-    cheapest = min(factors, key=lambda factor: factor.build_cost(subproblem))
-    if cheapest.build_cost(subproblem) == math.inf:
+    factors = [RowSpaceCholesky(), *([DenseCholesky()] if hessian.form else []), AugmentedFactor()]
+    cheapest = min(factors, key=lambda factor: factor.build_cost(problem))
+    if cheapest.build_cost(problem) == math.inf:
         raise ValueError(
             f"solver='cholesky' needs an explicit Hessian, but this one, of order {hessian.dim}, "
             "is an operator or too large to form; use solver='cg' or 'auto'"
@@ -70,11 +63,9 @@ def _factor(subproblem: Subproblem) -> Preconditioner:
     return cheapest
 
 
-def _chosen(preconditioner: Any, subproblem: Subproblem) -> Preconditioner:
+def _chosen(preconditioner: Any, problem: Subproblem) -> Preconditioner:
     if preconditioner is None:
         return MetricInverse()
     if not isinstance(preconditioner, str):
         return UserPreconditioner(preconditioner)
-    return (
-        Jacobi() if preconditioner == "jacobi" else named_preconditioner(preconditioner, subproblem)
-    )
+    return Jacobi() if preconditioner == "jacobi" else named_preconditioner(preconditioner, problem)

@@ -1,7 +1,4 @@
-"""Preconditioners for sparse Hessians, and for operators that come with a sparse approximation.
-
-Costs are in multiply-adds of a sparse pass, with constants fitted to the gallery's problems.
-"""
+"""Preconditioners for sparse Hessians, and for operators that come with a sparse approximation."""
 
 import math
 import weakref
@@ -9,6 +6,7 @@ import weakref
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _costs as costs
 from .._kernels.jit import Vector
 from .._linalg.incomplete_cholesky import IncompleteCholesky
 from .._linalg.multigrid import Multigrid
@@ -23,21 +21,21 @@ from .subproblem import Subproblem
 _LEAST_SHIFT = {"cholesky": 1e-14, "amg": 1e-10, "ic": 1e-8}
 
 
-def _system(subproblem: Subproblem, lam: float, name: str) -> tuple[sp.csr_matrix, Vector]:
+def _system(problem: Subproblem, lam: float, name: str) -> tuple[sp.csr_matrix, Vector]:
     """`hessian + lam B`, as a matrix and a shift. An operator B is stood in for by its diagonal."""
-    matrix, metric = subproblem.hessian.approximation(), subproblem.metric
+    matrix, metric = problem.hessian.approximation(), problem.metric
     if matrix is None:
-        matrix = sp.csr_matrix(subproblem.hessian.matrix())
-    diagonal = subproblem.hessian.diagonal()
+        matrix = sp.csr_matrix(problem.hessian.matrix())
+    diagonal = problem.hessian.diagonal()
     least = _LEAST_SHIFT[name] * (matrix.diagonal() if diagonal is None else diagonal)
     if metric.matrix is None:
         return matrix, np.maximum(lam * metric.diagonal, least)
     return matrix + lam * sp.csr_matrix(metric.matrix), least
 
 
-def _size(subproblem: Subproblem) -> float:
+def _size(problem: Subproblem) -> float:
     """The cost of a pass over the matrix of `_system`; infinite if there is none."""
-    hessian, metric = subproblem.hessian, subproblem.metric.matrix
+    hessian, metric = problem.hessian, problem.metric.matrix
     matrix = hessian.approximation()
     if matrix is None and hessian.form is None:
         return math.inf
@@ -51,32 +49,32 @@ class IncompleteFactor(Preconditioner):
     def __init__(self) -> None:
         self._incomplete = IncompleteCholesky()
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        return 20 * _size(subproblem) + 2 * self._incomplete.flops + 2e5
+    def build_cost(self, problem: Subproblem) -> float:
+        return costs.incomplete_factor(self._incomplete.flops, _size(problem))
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        inverse = self._incomplete.factor(*_system(subproblem, lam, self.name))
-        self.apply_cost = 2.5 * self._incomplete.fill + 5e3
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        inverse = self._incomplete.factor(*_system(problem, lam, self.name))
+        self.apply_cost = costs.incomplete_solve(self._incomplete.fill)
         return inverse
 
 
 class AlgebraicMultigrid(Preconditioner):
     name = "amg"
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        modes = subproblem.hessian.near_null_space
-        return 90 * _size(subproblem) * (1 if modes is None else modes.shape[1]) + 2.5e6
+    def build_cost(self, problem: Subproblem) -> float:
+        modes = problem.hessian.near_null_space
+        return costs.multigrid_setup(_size(problem), 1 if modes is None else modes.shape[1])
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        cycle = Multigrid(*_system(subproblem, lam, self.name), subproblem.hessian.near_null_space)
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        cycle = Multigrid(*_system(problem, lam, self.name), problem.hessian.near_null_space)
         self._latest = weakref.ref(cycle)  # the policy decides when its memory is freed
-        self.apply_cost = 1.3 * cycle.cycle_work + 4e4
+        self.apply_cost = costs.multigrid_cycle(cycle.cycle_work)
         return cycle
 
-    def refresh(self, subproblem: Subproblem, lam: float) -> float:
-        if (cycle := self._latest()) is not None and _size(subproblem) < math.inf:
-            cycle.refresh(*_system(subproblem, lam, self.name))
-            return 10 * _size(subproblem)
+    def refresh(self, problem: Subproblem, lam: float) -> float:
+        if (cycle := self._latest()) is not None and _size(problem) < math.inf:
+            cycle.refresh(*_system(problem, lam, self.name))
+            return costs.multigrid_refresh(_size(problem))
         return 0.0
 
 
@@ -86,45 +84,40 @@ class SparseFactor(Preconditioner):
     def __init__(self) -> None:
         self._cholesky: SparseCholesky | None = None
 
-    def is_exact(self, subproblem: Subproblem) -> bool:
-        metric = subproblem.metric
-        return subproblem.hessian.form == "sparse" and (
-            metric.is_diagonal or metric.matrix is not None
-        )
+    def is_exact(self, problem: Subproblem) -> bool:
+        return problem.hessian.form == "sparse" and problem.has_explicit_metric
 
-    def least_cost(self, subproblem: Subproblem) -> float:
+    def least_cost(self, problem: Subproblem) -> float:
         if self._cholesky is not None:
-            return self.build_cost(subproblem)
-        # Only graphs that are nearly trees factor for less than the analysis costs.
-        size = _size(subproblem)
-        return (20 if size <= 4.5 * subproblem.hessian.dim else 150) * size + 3e5
+            return self.build_cost(problem)
+        return costs.sparse_analysis(_size(problem), problem.hessian.dim)
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        if _size(subproblem) == math.inf:
+    def build_cost(self, problem: Subproblem) -> float:
+        if _size(problem) == math.inf:
             return math.inf
-        cholesky = self._analysis(subproblem)
+        cholesky = self._analysis(problem)
         if not cholesky.fits:
             return math.inf
-        return cholesky.flops / 3 + 20 * cholesky.fill + 20 * _size(subproblem) + 3e5
+        return costs.sparse_factor(cholesky.flops, cholesky.fill, _size(problem))
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        cholesky = self._analysis(subproblem)
-        subproblem.work.factorizations += 1
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        cholesky = self._analysis(problem)
+        problem.work.factorizations += 1
         try:
-            inverse = cholesky.factor(*_system(subproblem, lam, self.name))
+            inverse = cholesky.factor(*_system(problem, lam, self.name))
         except MemoryError as error:
             raise MemoryError(f"{error}; solver='auto' or 'cg' needs far less") from None
-        self.apply_cost = 2.0 * cholesky.fill + 10 * subproblem.hessian.dim
+        self.apply_cost = costs.sparse_solve(cholesky.fill, problem.hessian.dim)
         return inverse
 
-    def _analysis(self, subproblem: Subproblem) -> SparseCholesky:
-        self._cholesky = self._cholesky or SparseCholesky(_system(subproblem, 1.0, self.name)[0])
+    def _analysis(self, problem: Subproblem) -> SparseCholesky:
+        self._cholesky = self._cholesky or SparseCholesky(_system(problem, 1.0, self.name)[0])
         return self._cholesky
 
 
-def named_preconditioner(name: str, subproblem: Subproblem) -> Preconditioner:
+def named_preconditioner(name: str, problem: Subproblem) -> Preconditioner:
     """The preconditioner "amg" or "ic"."""
-    if _size(subproblem) == math.inf:
+    if _size(problem) == math.inf:
         raise ValueError(
             f"preconditioner={name!r} needs a matrix, but the Hessian is an operator; give the "
             "oracle a sparse hessian_approximation(x), or use preconditioner='auto'"

@@ -1,18 +1,21 @@
 """The subproblem of one Newton iteration, and the interface of whatever solves it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from .._core.hessian import Hessian
-from .._core.metric import DiagonalMetric, Metric
+from .. import _costs as costs
+from .._core.hessian import DENSE_LIMIT, Hessian
+from .._core.metric import Metric
 from .._core.penalty import Penalty
-from .._core.work import Work
-from .._kernels.jit import Vector, simd_kernel
+from .._core.work import NotFinite, Work
+from .._kernels.jit import Array, Vector, simd_kernel
 from .._kernels.threads import in_slices
 from .._kernels.vectors import dot
+from .._operators.hessians import PROBING_LIMIT, from_products
 
 # Any kappa below 2 keeps the paper's rates. The rest of the 2 is left for the Taylor error.
 KAPPA = 1.6
@@ -49,7 +52,7 @@ class Subproblem:
         `|d + lam B step| <= kappa lam |step|` must hold, or `|d| <= forcing * grad_norm`.
         """
         metric = self.metric
-        if isinstance(metric, DiagonalMetric):
+        if metric.is_diagonal:
             unit = 1 / self.grad_norm  # keeps the squares within range
             vectors = (step, residual, metric.diagonal, metric.inverse)
             parts = in_slices(_sums, lam * unit, unit, *vectors)
@@ -62,8 +65,29 @@ class Subproblem:
 
     @property
     def iteration_cost(self) -> float:
-        """What an inner iteration costs: a product, vector updates, and the interpreter."""
-        return self.hessian.product_cost + 4.0 * self.hessian.dim + 20_000
+        return costs.iteration(self.hessian.product_cost, self.hessian.dim)
+
+    @property
+    def dense_cost(self) -> float:
+        """What `dense_hessian` costs; infinite where it is too large."""
+        hessian = self.hessian
+        if hessian.form == "dense" or (hessian.form and hessian.dim <= DENSE_LIMIT):
+            return hessian.matrix_cost
+        return hessian.dim * self.iteration_cost if hessian.dim <= PROBING_LIMIT else math.inf
+
+    def dense_hessian(self) -> Array:
+        """A new array."""
+        return self.hessian.toarray() if self.hessian.form else self._probed.copy()
+
+    @cached_property
+    def _probed(self) -> Array:
+        if not np.isfinite(matrix := from_products(self.product, self.hessian.dim)).all():
+            raise NotFinite
+        return matrix
+
+    @property
+    def has_explicit_metric(self) -> bool:
+        return self.metric.is_diagonal or self.metric.matrix is not None
 
     @cached_property
     def gradient_curvature(self) -> float:
@@ -113,7 +137,7 @@ class StepSolver(Protocol):
     #: What computed the latest step, for the trace.
     name: str
 
-    def prepare(self, subproblem: Subproblem) -> None: ...
+    def prepare(self, problem: Subproblem) -> None: ...
 
     def solve(self, lam: float) -> Step:
         """Raises `numpy.linalg.LinAlgError` if `hessian + lam B` is not positive definite."""

@@ -7,18 +7,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._core.metric import Metric
 from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .._operators.hessians import MatrixHessian
 from .preconditioner import Inverse, Preconditioner
 from .subproblem import Step, Subproblem
 
 
 def _public_hessian(hessian: Hessian) -> Any:
-    return hessian.matrix().copy() if isinstance(hessian, MatrixHessian) else hessian
+    return hessian.matrix().copy() if hessian.matrix_cost == 0 else hessian
 
 
 def public_metric(metric: Metric) -> Any:
@@ -44,25 +44,23 @@ class UserSolver:
             )
         self._solver = solver
 
-    def prepare(self, subproblem: Subproblem) -> None:
-        self._subproblem = subproblem
+    def prepare(self, problem: Subproblem) -> None:
+        self._problem = problem
         self._solver.prepare(
-            subproblem.x.copy(),
-            subproblem.gradient.copy(),
-            _public_hessian(subproblem.hessian),
-            public_metric(subproblem.metric),
+            problem.x.copy(),
+            problem.gradient.copy(),
+            _public_hessian(problem.hessian),
+            public_metric(problem.metric),
         )
 
     def solve(self, lam: float) -> Step:
-        subproblem, answer = self._subproblem, self._solver.solve(lam)
-        if subproblem.psi is None:
-            return Step(as_vector(answer, "the solver's step", subproblem.x.size, finite=False))
+        problem, answer = self._problem, self._solver.solve(lam)
+        if problem.psi is None:
+            return Step(as_vector(answer, "the solver's step", problem.x.size, finite=False))
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise TypeError("with a psi, solve must return the new point and psi's subgradient")
-        point, subgradient = (
-            as_vector(a, "the solver's result", subproblem.x.size) for a in answer
-        )
-        return Step(point - subproblem.x, point, subgradient)
+        point, subgradient = (as_vector(a, "the solver's result", problem.x.size) for a in answer)
+        return Step(point - problem.x, point, subgradient)
 
 
 class UserPreconditioner(Preconditioner):
@@ -74,13 +72,14 @@ class UserPreconditioner(Preconditioner):
         self._builds = callable(getattr(given, "build", None))
         self._given: Any = given if self._builds else _as_function(given)
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        return 30 * subproblem.iteration_cost if self._builds else 0.0
+    def build_cost(self, problem: Subproblem) -> float:
+        iterations = getattr(self._given, "build_cost", costs.USER_BUILD) if self._builds else 0.0
+        return iterations * problem.iteration_cost
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
         function = self._given
         if self._builds:
-            hessian, metric = _public_hessian(subproblem.hessian), public_metric(subproblem.metric)
+            hessian, metric = _public_hessian(problem.hessian), public_metric(problem.metric)
             function = _as_function(self._given.build(hessian, lam, metric))
 
         def inverse(residual: Vector) -> Vector:

@@ -6,12 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels.jit import Array, Vector
-from .._operators.gram import GramHessian
-from .._steps.gram import HalfJacobi
-from .._steps.preconditioner import Inverse, divide_by
-from .._steps.subproblem import Subproblem
+from .._operators.gram import WIDE, GramHessian
 from ._team import Team
 
 
@@ -26,9 +24,9 @@ class RankSumHessian(Hessian):
         product_cost, matrix_cost, self.noise = team.largest(
             own.product_cost, own.matrix_cost if own.form else math.inf, own.noise
         )
-        super().__init__(own.dim, product_cost + _sending_cost(own.dim))
+        super().__init__(own.dim, product_cost + costs.all_reduce(own.dim))
         if self.dim <= DENSE_LIMIT and matrix_cost < math.inf:
-            self.form, self.matrix_cost = "dense", matrix_cost + _sending_cost(self.dim**2)
+            self.form, self.matrix_cost = "dense", matrix_cost + costs.all_reduce(self.dim**2)
 
     def product(self, v: Vector) -> Vector:
         return self._team.add_up(v.shape, lambda: self._own.product(v), v)
@@ -79,29 +77,14 @@ class ShardedHessian(RankSumHessian):
             own = whole.share_of(design.own, design.team.size)
         super().__init__(own, design.team)
         self._design, self._whole = design, whole
+        self.is_wide = design.all_rows < WIDE * self.dim and bool(whole.ridge.any())
 
     def _with_share(self, own: Hessian) -> Hessian:
         return ShardedHessian(self._whole, own)
 
-    def preconditioners(self) -> list[Any]:
-        wide = self._design.all_rows < 4 * self.dim and self._whole.ridge.any()
-        return [_ShardedHalfJacobi()] if wide else []
-
-    def one_row_diagonal(self) -> Vector:
-        """The diagonal that one typical row would give."""
+    def wide_diagonals(self) -> tuple[Vector, Vector] | None:
         design, whole = self._design, self._whole
+        if not self.is_wide:
+            return None
         mean_weight = design.total(whole.weights.sum()) / design.all_rows
-        return whole.ridge + mean_weight * cast(Vector, design.mean_squares)
-
-
-class _ShardedHalfJacobi(HalfJacobi):
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        hessian, shift = subproblem.hessian, lam * subproblem.metric.diagonal
-        assert isinstance(hessian, ShardedHessian)
-        diagonal = cast(Vector, hessian.diagonal())
-        return divide_by(np.sqrt(diagonal + shift) * np.sqrt(hessian.one_row_diagonal() + shift))
-
-
-def _sending_cost(numbers: int) -> float:
-    """An all-reduce, in multiply-adds of a sparse pass."""
-    return 20_000.0 + 4.0 * numbers
+        return cast(Vector, self.diagonal()), whole.ridge + mean_weight * design.mean_squares

@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
 from .._operators.design import StoredDesign
-from .._operators.gram import sampled_rows
-from .._steps.dense import factor_cost
-from .._steps.preconditioner import Inverse, Preconditioner
+from .._operators.gram import WIDE, sampled_rows
+from .._operators.hessians import as_ridge
+from .._steps.preconditioner import Inverse, Preconditioner, jacobi_factors
 from .._steps.subproblem import Subproblem
 
 # A step that must be more accurate than this gets the true Hessian.
 _LAG_FROM = 1e-3
 
 
-def run_cost(length: float) -> float:
-    """What one entry of the data costs against a run of classes, in multiply-adds of a pass."""
-    return 1.5 + length / 4
-
-
 def pass_cost(design: StoredDesign, count: int) -> float:
-    return design.entries * run_cost(count) + 2.0 * design.shape[0] * count
+    return design.entries * costs.class_run(count) + 2.0 * design.shape[0] * count
 
 
 def times(design: StoredDesign, v: Array) -> Array:
@@ -60,9 +57,14 @@ class MultinomialHessian(Hessian):
         self.design, self.weights, self.p, self.ridge = design, weights, p, ridge
         self.grid = width, count = design.shape[1], p.shape[1]
         super().__init__(width * count, 2 * pass_cost(design, count) + width * count)
+        self.is_wide = design.shape[0] < WIDE * width and int(np.count_nonzero(ridge)) >= max(
+            1, width - 1
+        )
         if self.dim <= DENSE_LIMIT:
             self.form = "dense"
-            self.matrix_cost = count * self.grams_cost((count + 1) / 2) + 3.0 * self.dim**2
+            self.matrix_cost = (
+                count * self.grams_cost((count + 1) / 2) + costs.DENSE_COPY * self.dim**2
+            )
 
     def product(self, v: Vector) -> Vector:
         block, by_row = v.reshape(self.grid), (self.weights, self.p)
@@ -90,12 +92,12 @@ class MultinomialHessian(Hessian):
         return self._diagonal
 
     def grams_cost(self, count: float) -> float:
-        return min(self._gram_routes(count)) + 3.0 * count * self.grid[0] ** 2
+        return min(self._gram_routes(count)) + costs.DENSE_COPY * count * self.grid[0] ** 2
 
     def _gram_routes(self, count: float) -> tuple[float, float]:
         """What Gram matrices cost in one pass together, and apart, where each copies the rows."""
         design = self.design
-        together = design.entry_pairs * run_cost(count) / 2
+        together = design.entry_pairs * costs.class_run(count) / 2
         return together, count * (design.gram_cost + 6.0 * design.entries)
 
     def grams(self, u: Array) -> Array:
@@ -150,11 +152,18 @@ class MultinomialHessian(Hessian):
             weights = weights * sample[0] / np.maximum(traces, 1e-300)
         return MultinomialHessian(self.design, weights, p, self.ridge)
 
-    @property
-    def is_wide(self) -> bool:
-        """Whether the ridge alone sets most eigenvalues."""
-        height, width = self.design.shape
-        return height < 4 * width and int(np.count_nonzero(self.ridge)) >= max(1, width - 1)
+    def wide_diagonals(self) -> tuple[Vector, Vector] | None:
+        if not self.is_wide:
+            return None
+        one_row = self.curvatures.mean() * self.design.mean_squares + self.ridge
+        return self._diagonal, np.repeat(one_row, self.grid[1])
+
+    def plus(self, other: Hessian) -> Hessian | None:
+        ridge = as_ridge(other)
+        if ridge is None or np.ptp(ridge.reshape(self.grid), axis=1).any():
+            return None
+        ridge = self.ridge + ridge[:: self.grid[1]]
+        return MultinomialHessian(self.design, self.weights, self.p, ridge, self._lagging_p)
 
     def preconditioners(self) -> list[Preconditioner]:
         return [_CenteredJacobi(), _ClassBlocks()]
@@ -168,11 +177,11 @@ class _Centered(Preconditioner):
     """
 
     @staticmethod
-    def _parts(subproblem: Subproblem, lam: float) -> tuple[MultinomialHessian, Array]:
+    def _parts(problem: Subproblem, lam: float) -> tuple[MultinomialHessian, Array]:
         """The Hessian and lam B."""
-        hessian = subproblem.hessian
+        hessian = problem.hessian
         assert isinstance(hessian, MultinomialHessian)
-        return hessian, lam * subproblem.metric.diagonal.reshape(hessian.grid)
+        return hessian, lam * problem.metric.diagonal.reshape(hessian.grid)
 
     @staticmethod
     def _mean_inverse(ridge: Vector, shift: Array, diagonal: Array) -> Vector:
@@ -186,19 +195,14 @@ class _Centered(Preconditioner):
 class _CenteredJacobi(_Centered):
     name = "jacobi"
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        return subproblem.hessian.product_cost / 2
+    def build_cost(self, problem: Subproblem) -> float:
+        return problem.hessian.product_cost / 2
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        hessian, shift = self._parts(subproblem, lam)
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        hessian, shift = self._parts(problem, lam)
         diagonal = hessian.diagonal().reshape(hessian.grid)
         mean_inverse = self._mean_inverse(hessian.ridge, shift, diagonal)
-        scaling = 1 / (diagonal + shift)
-        if hessian.is_wide:
-            # Most eigenvalues of a wide Hessian equal the ridge, and full scaling scatters them.
-            # So go halfway to what one row alone would give.
-            one_row = hessian.curvatures.mean() * subproblem.metric.diagonal.reshape(hessian.grid)
-            scaling = np.sqrt(scaling) / np.sqrt(one_row + shift + hessian.ridge[:, None])
+        scaling = cast(Vector, jacobi_factors(problem, lam, halfway=True)).reshape(hessian.grid)
 
         def inverse(residual: Vector) -> Vector:
             out = np.empty(hessian.grid)
@@ -211,23 +215,23 @@ class _CenteredJacobi(_Centered):
 class _ClassBlocks(_Centered):
     name = "class-blocks"
 
-    def build_cost(self, subproblem: Subproblem) -> float:
-        hessian = subproblem.hessian
+    def build_cost(self, problem: Subproblem) -> float:
+        hessian = problem.hessian
         assert isinstance(hessian, MultinomialHessian)
         width, count = hessian.grid
         if count * width**2 > DENSE_LIMIT**2 / 4:
             return math.inf
-        return hessian.grams_cost(count) + 6 * count * factor_cost(width)
+        return hessian.grams_cost(count) + 6 * count * costs.dense_factor(width)
 
-    def build(self, subproblem: Subproblem, lam: float) -> Inverse:
-        hessian, shift = self._parts(subproblem, lam)
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        hessian, shift = self._parts(problem, lam)
         width, count = hessian.grid
         blocks, diagonal = hessian.grams(hessian.curvatures), np.arange(width)
         mean_inverse = self._mean_inverse(hessian.ridge, shift, blocks[:, diagonal, diagonal].T)
         blocks[:, diagonal, diagonal] *= 1 + 1e-12  # keeps rounding from breaking definiteness
         blocks[:, diagonal, diagonal] += hessian.ridge + shift.T
         roots = np.linalg.inv(np.linalg.cholesky(blocks))
-        subproblem.work.factorizations += 1
+        problem.work.factorizations += 1
         self.apply_cost = count * width**2 / 2
 
         def inverse(residual: Vector) -> Vector:

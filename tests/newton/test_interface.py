@@ -192,3 +192,15 @@ def test_an_oracles_own_line_and_error_bound_are_used(plain):
     result = sn.minimize(plain, np.full(15, 5.0))
     assert result.success and result.njev == result.nit + 1
     assert 0 <= result.fun - plain.value(plain.minimizer()) + 1e-12 <= result.gap + 2e-12
+
+
+def test_a_users_stopping_rule_decides_success(plain):
+    def is_flat(point):
+        np.testing.assert_allclose(point.subgradient, plain.gradient(point.x), atol=1e-12)
+        return abs(point.subgradient).max() <= 0.1
+
+    result = sn.minimize(plain, stopping_rule=is_flat)
+    assert result.success and 1e-9 < abs(plain.gradient(result.x)).max() <= 0.1
+    assert sn.minimize(plain, stopping_rule=lambda point: False).status == sn.Status.STALLED
+    with pytest.raises(ValueError, match="either stopping_rule"):
+        sn.minimize(plain, stopping_rule=is_flat, rtol=1e-3)

@@ -63,7 +63,7 @@ def test_the_safeguard_converges_where_searched_steps_get_nowhere(monkeypatch):
 @pytest.mark.parametrize("p", [2, 3])
 def test_searching_saves_steps_on_a_piecewise_objective(p):
     searched, plain = (
-        sn.minimize(polytope(p), np.ones(100), rtol=1e-10, line_search=on) for on in (True, False)
+        sn.minimize(polytope(p), np.ones(100), rtol=1e-12, line_search=on) for on in (True, False)
     )
     assert searched.fun == pytest.approx(plain.fun, rel=1e-6) and searched.nit < plain.nit / 1.5
 

@@ -3,12 +3,12 @@
 from typing import Any
 
 from ..subproblem import StepSolver, Subproblem
-from .probing import Probing
+from .densifying import Densifying
 from .proximal import ProximalGradient
 from .working_set import WorkingSet
 
 
-def composite_solver(subproblem: Subproblem, solver: str, preconditioner: Any) -> StepSolver:
+def composite_solver(problem: Subproblem, solver: str, preconditioner: Any) -> StepSolver:
     """Working sets where coordinates can be treated apart, else proximal gradient steps."""
     if preconditioner is not None and not isinstance(preconditioner, str):
         raise ValueError(
@@ -16,12 +16,12 @@ def composite_solver(subproblem: Subproblem, solver: str, preconditioner: Any) -
         )
     if solver == "prox":
         obstacle = "solver='prox' uses no linear solver"
-    elif subproblem.psi is None or subproblem.psi.terms is None:
+    elif problem.psi is None or problem.psi.terms is None:
         obstacle = "this psi is not one of the built-in separable penalties"
-    elif not subproblem.metric.is_diagonal:
+    elif not problem.metric.is_diagonal:
         obstacle = "this metric is not diagonal"
     else:
-        return Probing(WorkingSet(solver, preconditioner))
+        return Densifying(WorkingSet(solver, preconditioner))
     if solver in ("cg", "cholesky") or preconditioner in ("amg", "ic"):
         choice = f"{solver=}" if solver in ("cg", "cholesky") else f"{preconditioner=}"
         raise ValueError(
@@ -29,4 +29,4 @@ def composite_solver(subproblem: Subproblem, solver: str, preconditioner: Any) -
             f"diagonal metric, but {obstacle}; leave it at 'auto'"
         )
     proximal = ProximalGradient(scaled=preconditioner is not None, factors=solver == "auto")
-    return proximal if preconditioner is None else Probing(proximal)
+    return proximal if preconditioner is None else Densifying(proximal)

@@ -17,9 +17,10 @@ from ..._kernels.separable import (
     separable_subgradient,
 )
 from ..._kernels.vectors import add_product, dot
+from ..preconditioner import require_positive
 from ..subproblem import Subproblem
 from .entries import BlockEntries
-from .iterate import require_positive, shifted_diagonal
+from .iterate import shifted_diagonal
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -38,7 +39,7 @@ def classify(terms: Terms, x: Vector, residual: Vector) -> tuple[Array, Array]:
 
 @dataclass
 class Block:
-    subproblem: Subproblem
+    problem: Subproblem
     chosen: Array
     terms: Terms
     #: The block of the Hessian, if it is made already, and its entries, if they are worth having.
@@ -47,23 +48,23 @@ class Block:
 
     @cached_property
     def hessian(self) -> Hessian:
-        return self.subproblem.hessian.restrict(self.chosen) if self.made is None else self.made
+        return self.problem.hessian.restrict(self.chosen) if self.made is None else self.made
 
     @cached_property
     def metric(self) -> Vector:
-        return self.subproblem.metric.diagonal[self.chosen]
+        return self.problem.metric.diagonal[self.chosen]
 
     def diagonal(self, lam: float) -> Vector:
         """The diagonal of `hessian + lam B`, or a stand-in of its size."""
         own = self.hessian.diagonal() if self.entries is None else self.entries.diagonal
         if own is None:
-            return shifted_diagonal(self.subproblem, lam)[self.chosen]
+            return shifted_diagonal(self.problem, lam)[self.chosen]
         return require_positive(own + lam * self.metric)
 
     def product(self, lam: float, v: Vector) -> Vector:
         """The block of `hessian + lam B` times v, counted, and only while there is time."""
-        self.subproblem.work.check_time()
-        self.subproblem.work.hessian_products += 1
+        self.problem.work.check_time()
+        self.problem.work.hessian_products += 1
         image = self.hessian.product(v)
         add_product(lam, self.metric, v, image)
         return image

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..._core.hessian import Gram
 from ..._kernels.columns import find_entries, normalize_columns, transpose_entries
 from ..._kernels.jit import Array
 from ..._kernels.threads import in_parallel
 from ..._operators.design import StoredDesign, index_type, read_only, split_rows, thread_share
-from ..._operators.gram import GramHessian
 from .entries import BlockEntries
 
 # Dense rows are transposed this many at a time, to stay in cache.
@@ -30,21 +30,21 @@ class Columns:
         # that decides anything comes from the Hessian or the gradient itself.
         self._units = np.empty(room, np.float32)
 
-    def entries(self, hessian: GramHessian, chosen: Array) -> BlockEntries:
+    def entries(self, gram: Gram, chosen: Array) -> BlockEntries:
         """The chosen block of the Hessian. It is valid until the next call."""
         if (missing := chosen[~self._known[chosen]]).size:
             sizes = (self._append_dense if self._rows is None else self._append_sparse)(missing)
             ends = np.uint64(self._used) + np.cumsum(sizes)
             self._spans[missing] = np.column_stack([ends - sizes, ends])
             self._known[missing], self._used = True, int(ends[-1])
-        spans, norms, roots = self._spans[chosen], np.empty(chosen.size), np.sqrt(hessian.weights)
+        spans, norms, roots = self._spans[chosen], np.empty(chosen.size), np.sqrt(gram.weights)
         rows, totals = read_only(self._rows), np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
         calls = [
             (spans[part], rows, self._values, roots, self._units, norms[part])
             for part in split_rows(totals, thread_share(totals[-1]))
         ]
         in_parallel(normalize_columns, calls)
-        ridge = hessian.ridge[chosen]
+        ridge = gram.ridge[chosen]
         return BlockEntries(
             spans, rows, read_only(self._units), norms, roots.size, ridge, norms**2 + ridge
         )

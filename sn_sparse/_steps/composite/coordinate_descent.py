@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from ... import _costs as costs
 from ..._kernels import coordinates as cd
 from ..._kernels.jit import Vector
 from ..._kernels.vectors import dot, weighted_dot
-from ..dense import factor_cost
 from .block import Block
-from .entries import BURST_COST, BlockEntries
+from .entries import BlockEntries
 from .iterate import overflow
 
 # Sweeps are slow when this many fail to halve the residual.
-_COLUMN_PATIENCE, _SPARSE_PATIENCE = 60, 200
+_COLUMN_PATIENCE, _SPARSE_PATIENCE, _DENSE_PATIENCE = 60, 200, 20
 
 
 class CoordinateDescent:
@@ -31,9 +31,7 @@ class CoordinateDescent:
         )
         self._images = np.zeros((2, entries.length))
         self._order = np.arange(point.size, dtype=np.int64)
-        self._counters = np.array(
-            [0, block.subproblem.work.inner_iterations & 0xFFFFFFFF], np.int64
-        )
+        self._counters = np.array([0, block.problem.work.inner_iterations & 0xFFFFFFFF], np.int64)
         # A fixed order is slow when all coordinates are correlated. In a sparse matrix they are
         # not, and a fixed order allows over-relaxation.
         self._shuffled = entries.norms is not None or entries.indices is None
@@ -60,15 +58,17 @@ class CoordinateDescent:
         elif entries.indices is not None:
             patience = _SPARSE_PATIENCE
         else:  # as many sweeps as cost what a few Newton steps would
-            patience = 20 + int(3 * (factor_cost(entries.length) + 3e5) / entries.sweep_cost)
+            patience = _DENSE_PATIENCE + int(
+                costs.newton_on_block(entries.length) / entries.sweep_cost
+            )
         while target < (latest := self.run(target, patience)) < norm / 2:
             norm = latest
         return latest <= target
 
     def run(self, target: float, limit: int) -> float:
         """Sweep until the scaled residual meets `target`, or `limit` times; return its least."""
-        entries, vectors, work = self._entries, self._vectors, self._block.subproblem.work
-        burst, end, least = 1 + int(BURST_COST / entries.sweep_cost), self._done + limit, math.inf
+        entries, vectors, work = self._entries, self._vectors, self._block.problem.work
+        burst, end, least = 1 + int(costs.BURST / entries.sweep_cost), self._done + limit, math.inf
         while self._done < end and least > target:
             work.check_time()
             before = vectors[cd.KEPT_STEP].copy()
@@ -91,6 +91,6 @@ class CoordinateDescent:
         if self._entries.norms is None:
             curvature += dot(step, self._images[1])
         if not math.isfinite(curvature):
-            raise overflow(self._block.subproblem)
+            raise overflow(self._block.problem)
         if curvature < 0:
             raise np.linalg.LinAlgError("a direction has negative curvature")

@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ... import _costs as costs
 from ..._kernels.jit import Array, Vector
 from ..._operators.design import StoredDesign, read_only
-
-# A compiled loop returns to Python after about this much work, for Ctrl-C and `max_time`.
-BURST_COST = 5e7
 
 
 class BlockEntries(NamedTuple):
@@ -30,8 +28,8 @@ class BlockEntries(NamedTuple):
 
     @property
     def sweep_cost(self) -> float:
-        per_entry = (1 if self.norms is None else 3) / (4 if self.indices is None else 1)
-        return per_entry * self.nonzeros + 20.0 * len(self.spans)
+        columns, dense = self.norms is not None, self.indices is None
+        return costs.sweep(self.nonzeros, len(self.spans), columns=columns, dense=dense)
 
 
 def matrix_rows(matrix: Any) -> tuple[Array, Array | None, Array]:

@@ -15,15 +15,16 @@ from ..._kernels.jit import Array, Vector
 from ..._kernels.prox import GROUPS, SIMPLEX, Recipe
 from ..._kernels.vectors import dot
 from ..dense import cholesky
+from ..preconditioner import require_positive
 from ..subproblem import Subproblem
-from .iterate import InnerIterate, overflow, require_positive
+from .iterate import InnerIterate, overflow
 
 # The envelope's curvature over the Hessian's diagonal. Each round gains about as many digits, and
 # the factor loses as many.
 _STIFFNESS, _SOFTENING, _ROUNDS = 1e4, 100.0, 8
 _NEWTON_STEPS, _SEARCH_STEPS = 30, 25
-# A round ends once the Newton decrement has fallen by this factor.
-_SOLVED = 1e-8
+# A round ends once the Newton decrement has fallen by this factor, and a search once its slope has.
+_SOLVED, _FLAT_SLOPE = 1e-8, 0.1
 # The share of the diagonal that keeps rounding from breaking definiteness.
 _LEAST_SHIFT = 4e-15
 # The step of differences of a prox, over the size of its argument.
@@ -32,23 +33,23 @@ _DIFFERENCE = 1e-8
 FACTORIZATIONS = 15
 
 
-def solve_by_multipliers(subproblem: Subproblem, matrix: Array, lam: float) -> InnerIterate:
+def solve_by_multipliers(problem: Subproblem, matrix: Array, lam: float) -> InnerIterate:
     """`matrix` is `hessian + lam B`."""
-    psi, x = subproblem.psi, subproblem.x
+    psi, x = problem.psi, problem.x
     assert psi is not None
     stiffness = stiffest = _STIFFNESS if psi.recipe else math.sqrt(_STIFFNESS)
     scaling = psi.usable_scaling(require_positive(matrix.diagonal()))
     if not ((scaling > 1e-290) & (scaling < 1e290)).all():
-        raise overflow(subproblem)
-    step, multipliers = np.zeros(x.size), subproblem.subgradient - subproblem.gradient
+        raise overflow(problem)
+    step, multipliers = np.zeros(x.size), problem.subgradient - problem.gradient
     for _ in range(_ROUNDS):
         envelope = _Envelope(psi, x, multipliers, 1 / (stiffness * scaling))
-        before, (step, solved) = step, _minimize(subproblem, matrix, envelope, step)
+        before, (step, solved) = step, _minimize(problem, matrix, envelope, step)
         point, multipliers = envelope.at(step)
-        slope = subproblem.gradient + matrix @ (point - x)
+        slope = problem.gradient + matrix @ (point - x)
         inner = InnerIterate(point, point - x, slope, multipliers)
-        inner = InnerIterate.at(subproblem, point, slope) if psi.recipe else inner
-        if inner.solves(subproblem, lam) or (step is before and stiffness == stiffest):
+        inner = InnerIterate.at(problem, point, slope) if psi.recipe else inner
+        if inner.solves(problem, lam) or (step is before and stiffness == stiffest):
             break
         # A softer envelope has gentler kinks.
         stiffness = min(_SOFTENING * stiffness, stiffest) if solved else stiffness / _SOFTENING
@@ -82,18 +83,18 @@ class _Envelope:
 
 
 def _minimize(
-    subproblem: Subproblem, matrix: Array, envelope: _Envelope, step: Vector
+    problem: Subproblem, matrix: Array, envelope: _Envelope, step: Vector
 ) -> tuple[Vector, bool]:
     """The step, and whether Newton's method got as far as it can."""
     first = 0.0
     for _ in range(_NEWTON_STEPS):
-        subproblem.work.check_time()
+        problem.work.check_time()
         point, pull = envelope.at(step)
-        smooth_slope = subproblem.gradient + matrix @ step
+        smooth_slope = problem.gradient + matrix @ step
         system = matrix + envelope.hessian(step, point, pull)
         system.flat[:: step.size + 1] *= 1 + _LEAST_SHIFT
-        subproblem.work.factorizations += 1
-        subproblem.work.inner_iterations += 1
+        problem.work.factorizations += 1
+        problem.work.inner_iterations += 1
         direction = -cholesky(system)(smooth_slope + pull)
         decrement = -dot(smooth_slope + pull, direction)
         first = first or decrement
@@ -124,7 +125,7 @@ def _search(
         there = (
             slope + length * curvature + dot(envelope.at(step + length * direction)[1], direction)
         )
-        if abs(there) <= 0.1 * fall or (there < 0 and length == 1):
+        if abs(there) <= _FLAT_SLOPE * fall or (there < 0 and length == 1):
             return length
         side = int(there > 0)
         ends[side], ends[1 - side][1] = (

@@ -4,15 +4,20 @@ import math
 
 import numpy as np
 
+from ... import _costs as costs
 from ..._core.hessian import DENSE_LIMIT, Hessian
 from ..._kernels.jit import Array, Vector
-from ..._operators.design import BLAS_SPEEDUP, StoredDesign
-from ..._operators.gram import GramHessian
 from ..._operators.hessians import MatrixHessian
 from ..subproblem import Subproblem
 from .block import Block, classify, select_terms
 from .columns import Columns
 from .entries import BlockEntries, matrix_entries
+
+# Too few newcomers waste passes over all coordinates, and too many waste sweeps. There is room for
+# this many, or this multiple of the root of the dimension.
+_LEAST_ROOM, _ROOM_FACTOR = 200, 3
+# A matrix that costs no more than this many products is always worth having.
+_LEAST_PASSES = 6
 
 
 class WorkingSetChoice:
@@ -20,28 +25,22 @@ class WorkingSetChoice:
         self._columns: Columns | None = None
 
     def cover(
-        self,
-        subproblem: Subproblem,
-        block: Block | None,
-        point: Vector,
-        residual: Vector,
-        passes: int,
+        self, problem: Subproblem, block: Block | None, point: Vector, residual: Vector, passes: int
     ) -> Block:
         """The block, grown by the free coordinates and the held ones that most want to leave.
 
         `passes` is how many passes over the block are expected.
         """
-        assert subproblem.psi is not None and subproblem.psi.terms is not None
-        hessian, terms = subproblem.hessian, subproblem.psi.terms
+        assert problem.psi is not None and problem.psi.terms is not None
+        hessian, terms = problem.hessian, problem.psi.terms
         if block is not None and block.chosen.size == hessian.dim:
             return block
         if _is_worth_forming(hessian, passes):  # then a held coordinate costs next to nothing
-            return Block(subproblem, np.arange(hessian.dim), terms, *_formed(hessian))
+            return Block(problem, np.arange(hessian.dim), terms, *_formed(hessian))
         free, leaving = classify(terms, point, residual)
-        # Too few newcomers waste passes over all coordinates; too many waste sweeps.
-        room = max(200, 3 * math.isqrt(hessian.dim), 2 * free.size)
+        room = max(_LEAST_ROOM, _ROOM_FACTOR * math.isqrt(hessian.dim), 2 * free.size)
         if leaving.size > room:
-            urge = np.abs(residual[leaving]) / np.sqrt(subproblem.metric.diagonal[leaving])
+            urge = np.abs(residual[leaving]) / np.sqrt(problem.metric.diagonal[leaving])
             leaving = leaving[np.argpartition(urge, -room)[-room:]]
         member = np.zeros(hessian.dim, bool)
         member[free] = member[leaving] = True
@@ -51,17 +50,17 @@ class WorkingSetChoice:
         if block is not None and chosen.size == block.chosen.size:
             return block
         return Block(
-            subproblem, chosen, select_terms(terms, chosen), *self._form(hessian, chosen, passes)
+            problem, chosen, select_terms(terms, chosen), *self._form(hessian, chosen, passes)
         )
 
     def _form(
         self, hessian: Hessian, chosen: Array, passes: int
     ) -> tuple[Hessian | None, BlockEntries | None]:
         """A matrix if that is cheap enough, or else columns, or else an operator."""
-        if isinstance(hessian, GramHessian) and isinstance(hessian.design, StoredDesign):
-            if self._columns is None or self._columns.design is not hessian.design:
-                self._columns = Columns(hessian.design)
-            entries = self._columns.entries(hessian, chosen)
+        if (gram := hessian.gram) is not None:
+            if self._columns is None or self._columns.design is not gram.design:
+                self._columns = Columns(gram.design)
+            entries = self._columns.entries(gram, chosen)
             if 2 * _gram_cost(entries) > passes * entries.sweep_cost:  # the forecast is unsure
                 return None, entries
             part: Hessian = hessian.restrict(chosen)
@@ -71,7 +70,7 @@ class WorkingSetChoice:
 
 
 def _is_worth_forming(hessian: Hessian, passes: int) -> bool:
-    budget = max(6, 2 * passes) * hessian.product_cost + 1e5
+    budget = max(_LEAST_PASSES, 2 * passes) * hessian.product_cost + 5 * costs.CALL
     return hessian.form is not None and hessian.matrix_cost <= budget
 
 
@@ -83,8 +82,6 @@ def _formed(hessian: Hessian) -> tuple[Hessian, BlockEntries]:
 
 def _gram_cost(entries: BlockEntries) -> float:
     """Roughly what it costs to have these columns as a dense Gram matrix instead."""
-    size, count = len(entries.spans), entries.nonzeros
-    if size > DENSE_LIMIT:
-        return math.inf
-    per_entry = size / (2 * BLAS_SPEEDUP) if entries.indices is None else count / entries.length
-    return (per_entry + 3) * count + 10.0 * size**2
+    size, dense = len(entries.spans), entries.indices is None
+    cost = costs.block_gram(entries.nonzeros, entries.length, size, dense=dense)
+    return cost if size <= DENSE_LIMIT else math.inf

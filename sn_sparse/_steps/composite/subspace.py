@@ -13,7 +13,7 @@ from ..._core.hessian import Hessian
 from ..._core.metric import DiagonalMetric
 from ..._kernels.jit import Array, Vector
 from ..._kernels.vectors import dot
-from ..._operators.hessians import MatrixHessian, SumHessian
+from ..._operators.hessians import MatrixHessian, sum_of
 from ..smooth import smooth_solver
 from ..subproblem import StepSolver, Subproblem
 from .block import Block, classify, scaled_norm, select_terms
@@ -23,6 +23,8 @@ _MAX_STEPS = 50
 _MAX_TRIALS = 30
 # The most that one linear solve is asked to shrink the residual: the face may be the wrong one.
 _DEEPEST = 0.03
+# The share of the slope that a step must realize, and the most that backtracking cuts it to.
+_ARMIJO, _MOST_CUT = 0.01, 0.1
 
 
 @dataclass
@@ -80,7 +82,7 @@ class SubspaceMinimization:
         direction = solver.solve(lam).direction
         self.name = solver.name
         if not np.isfinite(direction).all():
-            raise overflow(block.subproblem)
+            raise overflow(block.problem)
         return direction
 
 
@@ -94,11 +96,11 @@ def _face(
         hessian = hessian.restrict(free)
     if l2.any():
         ridge = sp.diags(np.broadcast_to(l2, x.shape), format="csr")
-        hessian = SumHessian([hessian, MatrixHessian(ridge)])
+        hessian = sum_of([hessian, MatrixHessian(ridge)])
     metric = DiagonalMetric(block.metric[free])
     return _FaceSubproblem(
         *(x, residual, hessian, metric, None, residual, metric.dual_norm(residual)),
-        work=block.subproblem.work,
+        work=block.problem.work,
         lower=np.maximum(lower, np.where(side > 0, 0.0, -np.inf)),
         upper=np.minimum(upper, np.where(side < 0, 0.0, np.inf)),
         scaling=scaling,
@@ -128,8 +130,8 @@ def _search(
             break
         image = block.product(lam, step)
         fall, curvature = -dot(face.gradient, own), dot(step, image) + dot(own, l2 * own)
-        if curvature <= 1.98 * fall:
+        if curvature <= 2 * (1 - _ARMIJO) * fall:
             return moved, image, length == 1
-        shorter = length * (max(fall / curvature, 0.1) if curvature > 0 and fall > 0 else 0.1)
+        shorter = length * max(fall / curvature if curvature > 0 else 0.0, _MOST_CUT)
         length = max(shorter, first_wall) if length > first_wall else shorter
     return None

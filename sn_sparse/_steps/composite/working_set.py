@@ -12,8 +12,10 @@ from .iterate import InnerIterate, overflow, shifted_product
 from .selection import WorkingSetChoice
 from .subspace import SubspaceMinimization
 
-# Give up after this many rounds on one block that leave the residual as it was.
-_IDLE_ROUNDS = 4
+# Give up after this many rounds on one block that keep this share of the residual.
+_IDLE_ROUNDS, _PROGRESS = 4, 0.9
+# Factors on the residual between two checks. The first only learns the length of the step.
+_FIRST_REDUCTION, _LEAST_REDUCTION, _MOST_REDUCTION = 0.1, 0.3, 1e-6
 
 
 class WorkingSet:
@@ -30,26 +32,26 @@ class WorkingSet:
         self._faces = SubspaceMinimization(solver, preconditioner)
         self._passes = 0  # over the block, in the latest round: a forecast for the next
 
-    def prepare(self, subproblem: Subproblem) -> None:
-        self._subproblem = subproblem
+    def prepare(self, problem: Subproblem) -> None:
+        self._problem = problem
         self._block: Block | None = None
         self._previous: tuple[float, InnerIterate] | None = None
 
     def solve(self, lam: float) -> Step:
-        subproblem, inner = self._subproblem, self._warm_start(lam)
+        problem, inner = self._problem, self._warm_start(lam)
         best, idle = math.inf, 0
-        while idle < _IDLE_ROUNDS and not (inner and inner.solves(subproblem, lam)):
+        while idle < _IDLE_ROUNDS and not (inner and inner.solves(problem, lam)):
             if inner is None:
-                point, slope, residual = subproblem.x, subproblem.gradient, subproblem.subgradient
+                point, slope, residual = problem.x, problem.gradient, problem.subgradient
             else:
                 point, slope, residual = inner.point, inner.slope, inner.residual
-            norm = subproblem.metric.dual_norm(residual)
+            norm = problem.metric.dual_norm(residual)
             if not math.isfinite(norm):
-                raise overflow(subproblem)
+                raise overflow(problem)
             if norm == 0:
                 break
-            block = self._selection.cover(subproblem, self._block, point, residual, self._passes)
-            idle = idle + 1 if block is self._block and norm > 0.9 * best else 0
+            block = self._selection.cover(problem, self._block, point, residual, self._passes)
+            idle = idle + 1 if block is self._block and norm > _PROGRESS * best else 0
             self._block, best, chosen = block, min(best, norm), block.chosen
             reduction = self._reduction(lam, inner, norm)
             point = point.copy()
@@ -57,11 +59,11 @@ class WorkingSet:
                 block, lam, point[chosen], slope[chosen], reduction
             )
             # A searched step is held to no rule, and the next gradient checks all coordinates.
-            if solved and inner is None and subproblem.forcing > ROUNDING:  # noqa: SIM102
+            if solved and inner is None and problem.forcing > ROUNDING:  # noqa: SIM102
                 if step := self._unchecked_step(block, point, estimate):
                     return step
-            slope = subproblem.gradient + shifted_product(subproblem, lam, point - subproblem.x)
-            inner = InnerIterate.at(subproblem, point, slope)
+            slope = problem.gradient + shifted_product(problem, lam, point - problem.x)
+            inner = InnerIterate.at(problem, point, slope)
         assert inner is not None
         self._previous = lam, inner
         return inner.as_step()
@@ -72,27 +74,25 @@ class WorkingSet:
             return None
         last_lam, last = self._previous
         slope = last.slope.copy()
-        self._subproblem.metric.add_applied(lam - last_lam, last.step, slope)
-        inner = InnerIterate.at(self._subproblem, last.point, slope)
-        return inner if inner.descends(self._subproblem) else None
+        self._problem.metric.add_applied(lam - last_lam, last.step, slope)
+        inner = InnerIterate.at(self._problem, last.point, slope)
+        return inner if inner.descends(self._problem) else None
 
     def _reduction(self, lam: float, inner: InnerIterate | None, norm: float) -> float:
         """How far to shrink a residual of this norm before the next check."""
-        subproblem = self._subproblem
-        allowed = subproblem.forcing * subproblem.grad_norm
-        if subproblem.kappa > 1 and inner is not None:  # this much is enough for the inexact rule
-            allowed = max(
-                allowed, (subproblem.kappa - 1) * lam * subproblem.metric.norm(inner.step)
-            )
-        elif subproblem.kappa > 1 and subproblem.forcing <= ROUNDING:
-            return 0.1  # to learn the length of the step
-        return min(max(allowed / norm, 1e-6), 0.3)
+        problem = self._problem
+        allowed = problem.forcing * problem.grad_norm
+        if problem.kappa > 1 and inner is not None:  # this much is enough for the inexact rule
+            allowed = max(allowed, (problem.kappa - 1) * lam * problem.metric.norm(inner.step))
+        elif problem.kappa > 1 and problem.forcing <= ROUNDING:
+            return _FIRST_REDUCTION
+        return min(max(allowed / norm, _MOST_REDUCTION), _LEAST_REDUCTION)
 
     def _improve(
         self, block: Block, lam: float, point: Vector, slope: Vector, reduction: float
     ) -> tuple[Vector, Vector, bool]:
         """A better point of the block, roughly the slope there, and whether the aim was met."""
-        work, entries, diagonal = block.subproblem.work, block.entries, block.diagonal(lam)
+        work, entries, diagonal = block.problem.work, block.entries, block.diagonal(lam)
         norm, started = block.reachable_norm(point, slope, diagonal), work.inner_iterations
         target = max(reduction * norm, rounding_floor(point, diagonal))
         solved = False
@@ -109,14 +109,12 @@ class WorkingSet:
 
     def _unchecked_step(self, block: Block, point: Vector, slope: Vector) -> Step | None:
         """The step to a point, without a pass over the Hessian, if it is seen to descend."""
-        subproblem, chosen = self._subproblem, block.chosen
-        assert subproblem.psi is not None
+        problem, chosen = self._problem, block.chosen
+        assert problem.psi is not None
         own = block.subgradient(point[chosen], slope)
-        if not dot(subproblem.gradient[chosen] + own, point[chosen] - subproblem.x[chosen]) < 0:
+        if not dot(problem.gradient[chosen] + own, point[chosen] - problem.x[chosen]) < 0:
             return None
-        subgradient = subproblem.psi.subgradient(
-            point, subproblem.gradient, subproblem.metric.diagonal
-        )
+        subgradient = problem.psi.subgradient(point, problem.gradient, problem.metric.diagonal)
         assert subgradient is not None
         subgradient[chosen] = own
-        return Step(point - subproblem.x, point, subgradient)
+        return Step(point - problem.x, point, subgradient)
