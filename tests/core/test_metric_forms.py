@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from sn_sparse._core import metric as metric_module
+from sn_sparse._operators import metrics
 from sn_sparse._operators.metrics import as_metric
 from tests.linalg.matrices import grid_laplacian
 
@@ -14,7 +14,7 @@ MATRIX = grid_laplacian(35, 35)
 @pytest.mark.parametrize("form", ["factor", "multigrid", "operator"])
 def test_dual_norm_of_a_large_metric(form, scale, monkeypatch):
     if form == "multigrid":
-        monkeypatch.setattr(metric_module, "_FLOPS_PER_ENTRY", 0)
+        monkeypatch.setattr(metrics, "_FLOPS_PER_ENTRY", 0)
     given = aslinearoperator(scale * MATRIX) if form == "operator" else scale * MATRIX
     metric, v = as_metric(given, 35**2), np.sin(np.arange(35**2))
     assert metric.dual_norm(scale * (MATRIX @ v)) / metric.norm(v) == pytest.approx(1, rel=1e-9)
