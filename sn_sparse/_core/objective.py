@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import sys
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -111,16 +111,26 @@ class Evaluation(ABC):
         """The B that suits this objective, in any form that `minimize` takes."""
         return None
 
+    @property
+    def terms(self) -> Sequence[Evaluation]:
+        """What f is the sum of."""
+        return [self]
+
     def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
         """A proved bound on `F(x) - min F`, given a subgradient of F = f + psi, if there is one."""
+        gaps = (term.gap_of(self, psi, subgradient) for term in self.terms)
+        return next((gap for gap in gaps if gap is not None), None)
+
+    def gap_of(self, whole: Evaluation, psi: Penalty | None, subgradient: Vector) -> float | None:
+        """The `gap` that this term can prove for a sum of convex terms that it is one of."""
         return None
 
     def why_no_minimizer(self) -> str | None:
         """The reason, if this point proves that f alone never attains its infimum."""
         return None
 
-    def reduced(self) -> Reduction | None:
-        """A smaller problem with the same Newton iterates from here, when there is no psi."""
+    def reduced(self, psi: Penalty | None) -> Reduction | None:
+        """The same problem in unknowns that are fewer or better conditioned, and keep psi."""
         return None
 
 
@@ -154,13 +164,16 @@ class Line:
         return self.origin.moved_to(self.point(t))
 
 
-@dataclass(frozen=True)
-class Reduction:
-    """An isometry from fewer unknowns: `x = coefficients * reduced_x[sources]`."""
+class Reduction(ABC):
+    """A linear change of unknowns: where the run starts in the new ones, and the ways back."""
 
     start: Evaluation
-    sources: Any
-    coefficients: Vector
 
-    def lift(self, v: Vector) -> Vector:
-        return self.coefficients * v[self.sources]
+    @abstractmethod
+    def point(self, z: Vector) -> Vector: ...
+
+    @abstractmethod
+    def gradient(self, g: Vector) -> Vector: ...
+
+    @abstractmethod
+    def metric(self, diagonal: Vector) -> Any: ...

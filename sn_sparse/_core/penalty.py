@@ -47,6 +47,10 @@ class Penalty(ABC):
         """The psi'(x) that minimizes `sum((gradient + psi'(x))**2 / scaling)`, if it is known."""
         return None
 
+    def ignores(self, dim: int, count: int) -> bool:
+        """Whether psi is known not to depend on the last `count` of `dim` unknowns."""
+        return False
+
     def loose(self, x: Vector) -> Array:
         """A mask of the coordinates whose gradient `fenchel_gap` may be unable to pay for."""
         return np.ones(x.size, dtype=bool)

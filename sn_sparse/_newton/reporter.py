@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import scipy.sparse as sp
-
 from .._core.metric import Metric
 from .._core.objective import Reduction
 from .._core.work import Work
@@ -26,12 +24,15 @@ class Frame:
     reduction: Reduction | None
 
     def vector(self, v: Vector) -> Vector:
-        return v.copy() if self.reduction is None else self.reduction.lift(v)
+        return v.copy() if self.reduction is None else self.reduction.point(v)
+
+    def gradient(self, g: Vector) -> Vector:
+        return g.copy() if self.reduction is None else self.reduction.gradient(g)
 
     def public_metric(self) -> Any:
         if self.reduction is None:
             return public_metric(self.metric)
-        return sp.diags(self.metric.diagonal[self.reduction.sources])
+        return self.reduction.metric(self.metric.diagonal)
 
 
 class State:
@@ -51,7 +52,7 @@ class State:
 
     @cached_property
     def subgradient(self) -> Vector:
-        return self._frame.vector(self._move.subgradient)
+        return self._frame.gradient(self._move.subgradient)
 
     @cached_property
     def metric(self) -> Any:

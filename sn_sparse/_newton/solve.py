@@ -52,7 +52,7 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
     work = Work(max_time=math.inf if options.max_time is None else options.max_time)
     x = _start(oracle, x0, psi)
     smooth = as_objective(oracle, x.size)._for_run(psi)._evaluate(x, work)
-    reduction = smooth.reduced() if psi is None and metric is None and options.is_free else None
+    reduction = smooth.reduced(psi) if metric is None and options.is_free else None
     smooth = smooth if reduction is None else reduction.start
     smooth.loosest_solve = options.loosest_solve or smooth.loosest_solve
     problem = Problem(psi, _metric(metric, smooth, psi, options))
@@ -72,7 +72,7 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
     return Outcome(
         x=frame.vector(point.x),
         fun=point.value,
-        jac=frame.vector(point.smooth.gradient),
+        jac=frame.gradient(point.smooth.gradient),
         status=ending.status,
         message=ending.message,
         grad_norm=point.grad_norm,

@@ -9,7 +9,9 @@ from functools import reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._core.objective import Evaluation, Reduction
 from .._kernels import rows
 from .._kernels.compress import add_column_counts, copy_merged
 from .._kernels.jit import Array, Vector
@@ -28,6 +30,34 @@ class Compression:
     coefficients: Vector
     #: The old indices of the leading new columns. The others are merged, one for each row.
     kept: Array
+
+    def ridge(self, wide: Vector) -> Vector | None:
+        """The new columns' ridge, if the old ones that are merged or dropped have the same."""
+        others = wide if wide.min() == wide.max() else np.delete(wide, self.kept)
+        if others is not wide and (others.size == 0 or others.min() < others.max()):
+            return None
+        return np.append(wide[self.kept], np.full(self.design.shape[0], others[0]))
+
+    def unknowns(self, x: Vector) -> Vector | None:
+        """The z that gives x, if there is one."""
+        if not x.any():
+            return np.zeros(self.design.shape[1])
+        z: Array = np.bincount(self.sources, self.coefficients * x, self.design.shape[1])
+        return z if np.allclose(self.coefficients * z[self.sources], x, 1e-12, 0) else None
+
+
+class ColumnMerging(Reduction):
+    def __init__(self, start: Evaluation, compression: Compression) -> None:
+        self.start, self._compression = start, compression
+
+    def point(self, z: Vector) -> Vector:
+        return self._compression.coefficients * z[self._compression.sources]
+
+    def gradient(self, g: Vector) -> Vector:
+        return self.point(g)
+
+    def metric(self, diagonal: Vector) -> sp.dia_matrix:
+        return sp.diags(diagonal[self._compression.sources])
 
 
 _known: WeakKeyDictionary[Design, Compression | None] = WeakKeyDictionary()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dsyrk
 
+from .._core.work import Work
 from .._kernels import dense, rows
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import in_parallel, in_slices, thread_count
@@ -86,6 +88,25 @@ class Design(ABC):
         """Complete sums over this process's rows to sums over all rows."""
         return sums
 
+    def largest(self, *numbers: float) -> list[float]:
+        """Likewise for maxima."""
+        return list(numbers)
+
+    def completed(self, hessian: Any) -> Any:
+        """A Gram Hessian on this design, in a form that all processes treat alike."""
+        return hessian
+
+    def together(self) -> AbstractContextManager[None]:
+        """A block that fails in all processes if it does in one."""
+        return nullcontext()
+
+    def share_clock(self, work: Work) -> None:  # noqa: B027
+        """Make a run's time limit fall at the same step in all processes."""
+
+    def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> Design:
+        """This design with its stored rows changed. An operator has none."""
+        raise TypeError("an intercept needs X as a matrix, not as an operator")
+
 
 class _ColumnView(Design):
     def __init__(self, whole: Design, chosen: Array) -> None:
@@ -146,6 +167,9 @@ class StoredDesign(Design):
         height, width = matrix.shape
         starts = np.arange(height + 1, dtype=np.uint64) * np.uint64(width)
         return cls(starts, None, np.ascontiguousarray(matrix).reshape(-1), width)
+
+    def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> StoredDesign:
+        return change(self)
 
     def over_rows(
         self, task: Callable[[slice, Array], Any], work: float = 0, overhead: float = 0

@@ -46,9 +46,9 @@ def as_design(matrix: Any, name: str, *, constant_column: float | None = None) -
 
     The caller's arrays are shared where they can be, and never written.
     """
+    if constant_column is not None:
+        return as_design(matrix, name).rebuilt(lambda own: _with_constant(own, constant_column))
     if isinstance(matrix, Design | LinearOperator):
-        if constant_column is not None:
-            raise TypeError(f"an intercept needs {name} as a matrix, not as an operator")
         return matrix if isinstance(matrix, Design) else OperatorDesign(matrix, name)
     if not sp.issparse(matrix):
         matrix = real_array(matrix, name)
@@ -57,8 +57,7 @@ def as_design(matrix: Any, name: str, *, constant_column: float | None = None) -
         raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}")
     if matrix.shape[1] >= MAX_COLUMNS:
         raise ValueError(f"{name} has {matrix.shape[1]} columns; it must have under {MAX_COLUMNS}")
-    design = _from_sparse(matrix, name) if sp.issparse(matrix) else _from_dense(matrix, name)
-    return design if constant_column is None else _with_constant(design, constant_column)
+    return _from_sparse(matrix, name) if sp.issparse(matrix) else _from_dense(matrix, name)
 
 
 def _floats(values: Array) -> Array:

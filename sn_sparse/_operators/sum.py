@@ -39,7 +39,9 @@ class Sum(Summable):
                 f"the terms of a sum must have one dim, but have {sorted(map(str, dims)) or 'none'}"
             )
         self.dim = int(dims.pop() or 0)
-        self._terms = [as_objective(term, self.dim) for term in terms]
+        self._terms: list[Objective] = []
+        for term in (as_objective(term, self.dim) for term in terms):
+            self._terms += term._terms if isinstance(term, Sum) else [term]
 
     def _for_run(self, psi: Penalty | None) -> Objective:
         own = copy(self)
@@ -56,8 +58,12 @@ class Sum(Summable):
 class _SumEvaluation(Evaluation):
     def __init__(self, objective: Objective, work: Work, terms: Sequence[Evaluation]) -> None:
         super().__init__(objective, terms[0].x, work)
-        self.terms = terms
-        self.trusted = all(term.trusted for term in terms)
+        self._terms, self.trusted = terms, all(term.trusted for term in terms)
+        self.ridge_value = sum(term.ridge_value for term in terms)
+
+    @property
+    def terms(self) -> Sequence[Evaluation]:
+        return self._terms
 
     @property
     def epsilon(self) -> float:
@@ -74,7 +80,8 @@ class _SumEvaluation(Evaluation):
         return np.sum([term.gradient for term in self.terms], axis=0)
 
     def _hessian(self) -> Hessian:
-        return SumHessian([term.hessian() for term in self.terms])
+        hessians = [term.hessian() for term in self.terms]
+        return SumHessian(hessians) if hessians[1:] else hessians[0]
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         return _SumLine(self, direction, end)

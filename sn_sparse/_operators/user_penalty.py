@@ -1,11 +1,31 @@
 """A user's psi as a penalty."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from .._core.penalty import Penalty
+from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
+
+
+class Elementwise(ABC):
+    """The base of your own psi that is a sum of convex functions, one of each coordinate."""
+
+    diagonal_steps = True
+
+    @abstractmethod
+    def value(self, x: Vector) -> float:
+        """psi(x), infinite outside the domain."""
+
+    @abstractmethod
+    def prox(self, x: Vector, step: Vector) -> Vector:
+        """The minimizer of `psi(y) + sum((y - x)**2 / step) / 2`."""
+
+    @abstractmethod
+    def slopes(self, x: Vector) -> tuple[Vector, Vector]:
+        """Each coordinate's left and right derivative: -inf at a lower bound, inf at an upper."""
 
 
 class UserPenalty(Penalty):
@@ -49,7 +69,13 @@ class UserPenalty(Penalty):
         return inside
 
     def subgradient(self, x: Vector, gradient: Vector, scaling: Vector) -> Vector | None:
-        """Known only where x is optimal, as it is exactly once a step lands on the right vertex."""
+        """From a prox, it is known only where x is optimal, as on landing at the right vertex."""
+        if isinstance(self._psi, Elementwise):
+            ends = self._psi.slopes(x.copy())
+            left, right = (as_vector(end, "psi.slopes", x.size, finite=False) for end in ends)
+            if not (left <= right).all():
+                raise ValueError("psi.slopes must return (left, right) with left <= right")
+            return np.clip(-gradient, left, right)
         pulled = gradient != 0
         if not pulled.any():
             return None
@@ -84,8 +110,15 @@ def as_penalty(psi: Any) -> Penalty:
             "psi must come from sn_sparse.penalties or have the methods value(x) and "
             f"prox(x, step), but {type(psi).__name__} has no {' and no '.join(missing)}"
         )
-    # A subclass that redefines either method is another function: its inherited shortcuts are void.
-    homes = [getattr(method, "__module__", None) or "" for method in (psi.value, psi.prox)]
-    if isinstance(psi, Penalty) and all(home.startswith("sn_sparse.") for home in homes):
+    if isinstance(psi, UserPenalty) or is_built_in(psi):
         return psi
     return UserPenalty(psi, bool(getattr(psi, "diagonal_steps", False)))
+
+
+def is_built_in(psi: Any) -> bool:
+    """Whether psi is the function that its shortcuts were written for: a subclass may not be."""
+    author = next((kind for kind in type(psi).__mro__ if "fenchel_gap" in vars(kind)), None)
+    return isinstance(psi, Penalty) and all(
+        getattr(getattr(psi, name), "__func__", None) is getattr(author, name)
+        for name in ("value", "prox")
+    )

@@ -18,12 +18,11 @@ from .._operators.metrics import as_metric
 from .._operators.oracle import as_objective, dimension_of
 from .._operators.precision import SINGLE
 from .._operators.sum import Sum
-from ._clock import OnTeamClock
 from ._hessian import RankSumHessian
 from ._team import Team
 
 
-class SumOverRanks(OnTeamClock):
+class SumOverRanks(Sum):
     """`f(x) = sum over ranks of oracle(x) + replicated(x)`, as an oracle for `minimize`.
 
     Parameters
@@ -50,7 +49,7 @@ class SumOverRanks(OnTeamClock):
         if len(known) != 1:
             raise ValueError(f"the ranks must have one dim, but have {known or 'none; give dim'}")
         total = _RankSum(as_objective(_Zero() if oracle is None else oracle, known[0]), team)
-        super().__init__(total if replicated is None else Sum(total, replicated), team)
+        super().__init__(*([total] if replicated is None else [total, replicated]))
 
 
 class _Zero:
@@ -73,6 +72,7 @@ class _RankSum(Objective):
         return _RankSum(self.own._for_run(psi), self.team)
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
+        self.team.share_clock(work)
         return _RankSumEvaluation(self, x, work, lambda: self.own._evaluate(x, Work()))
 
 

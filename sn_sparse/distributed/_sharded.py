@@ -1,18 +1,17 @@
-"""A linear model of which each rank holds some rows."""
+"""A design of which each rank holds some rows."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 from .._core.hessian import Hessian
-from .._core.objective import Evaluation, Line, Objective
-from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
 from .._operators.design import Design, StoredDesign
 from .._operators.gram import GramHessian
-from ._clock import OnTeamClock
 from ._hessian import ShardedHessian
 from ._team import Team
 
@@ -44,57 +43,22 @@ class ShardedDesign(Design):
     def total(self, sums: Array) -> Array:
         return self.team.total(sums)
 
+    def largest(self, *numbers: float) -> list[float]:
+        return self.team.largest(*numbers)
 
-class ShardedModel(OnTeamClock):
-    """A linear model on a `ShardedDesign`, with a Hessian that all ranks treat alike."""
+    def completed(self, hessian: GramHessian) -> Hessian:
+        return ShardedHessian(hessian)
 
-    def _evaluate(self, x: Vector, work: Work) -> Evaluation:
-        self._team.share_clock(work)
-        return _ShardedEvaluation(self, work, self._objective._evaluate(x, Work()))
+    def together(self) -> AbstractContextManager[None]:
+        return self.team.together()
 
-    def _caveats(self, psi: Penalty | None) -> list[str]:
-        return self._objective._caveats(psi)
+    def share_clock(self, work: Work) -> None:
+        self.team.share_clock(work)
 
-
-class _ShardedEvaluation(Evaluation):
-    def __init__(self, objective: Objective, work: Work, whole: Evaluation) -> None:
-        super().__init__(objective, whole.x, work)
-        self.whole, self.loosest_solve = whole, whole.loosest_solve
-
-    @cached_property
-    def ridge_value(self) -> float:
-        return self.whole.ridge_value
-
-    def _value(self) -> float:
-        return self.whole.value
-
-    def _gradient(self) -> Vector:
-        return self.whole.gradient
-
-    def _hessian(self) -> Hessian:
-        return ShardedHessian(cast(GramHessian, self.whole.hessian()))
-
-    def line(self, direction: Vector, end: Vector | None = None) -> Line:
-        return _ShardedLine(self, direction, end)
-
-    def metric(self) -> Any:
-        return self.whole.metric()
-
-    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
-        return self.whole.gap(psi, subgradient)
-
-    def why_no_minimizer(self) -> str | None:
-        return self.whole.why_no_minimizer()
+    def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> Design:
+        return ShardedDesign(self.own.rebuilt(change), self.team)
 
 
-class _ShardedLine(Line):
-    def __init__(self, origin: _ShardedEvaluation, direction: Vector, end: Vector | None) -> None:
-        super().__init__(origin, direction, end)
-        self._whole = origin.whole.line(direction, end)
-        self.tolerance = self._whole.tolerance
-
-    def probe(self, t: float) -> tuple[float, float, float]:
-        return self._whole.probe(t)
-
-    def _evaluate(self, t: float) -> Evaluation:
-        return _ShardedEvaluation(self.origin.objective, self.origin.work, self._whole.at(t))
+def ShardedModel(objective: Any, team: Team) -> Any:
+    """A linear model on a `ShardedDesign` needs no wrapper."""
+    return objective

@@ -3,7 +3,9 @@
 from .._operators.sum import Sum
 from ._huber import Huber
 from ._least_squares import LeastSquares
+from ._linear_model import LinearModel
 from ._logistic import Logistic
+from ._loss import Loss
 from ._multinomial import Multinomial
 from ._poisson import Poisson
 from ._polytope import PolytopeFeasibility
@@ -15,7 +17,9 @@ from ._squared_hinge import SquaredHinge
 __all__ = [
     "Huber",
     "LeastSquares",
+    "LinearModel",
     "Logistic",
+    "Loss",
     "Multinomial",
     "Poisson",
     "PolytopeFeasibility",

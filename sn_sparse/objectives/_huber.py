@@ -1,15 +1,13 @@
 """Robust regression with Huber's loss."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._inputs.checks import as_number
-from .._kernels.jit import Vector, simd_kernel
-from ._linear import FittedModel
-from ._loss import Loss
-from ._quadratic_conjugate import quadratic_gap
+from .._kernels.jit import Array, Vector, kernel, simd_kernel
+from ._linear_model import LinearModel
+from ._loss import CompiledLoss
 
 
 @simd_kernel
@@ -26,27 +24,37 @@ def _fill(
     return total
 
 
-class HuberLoss(Loss):
-    line_tolerance = 1e-3
+@kernel
+def _gap(delta: float, errors: Vector, weights: Vector, slopes: Vector, shift: Vector) -> float:
+    total = 0.0
+    for i in range(shift.size):
+        if shift[i] != 0.0:
+            if abs(slopes[i] + shift[i]) > delta * weights[i]:
+                return np.inf
+            total += shift[i] * (slopes[i] / weights[i] - errors[i] + shift[i] / (2 * weights[i]))
+    return total
 
-    def __init__(self, delta: float, targets: Vector, weights: Vector) -> None:
-        super().__init__(targets, weights)
+
+class HuberLoss(CompiledLoss):
+    """With an infinite delta, this is least squares."""
+
+    def __init__(self, delta: float) -> None:
         self._delta = delta
+        if delta < np.inf:
+            self._line_tolerance = 1e-3
 
-    def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
+    def _fill(self, *arrays: Array) -> float:  # type: ignore[override]
         return _fill(self._delta, *arrays)
 
-    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
-        if (np.abs(slopes + shift) > self._delta * self.weights).any():
-            return np.inf
-        return quadratic_gap(z - self.targets, self.weights, slopes, shift)
+    def _fenchel_gap(self, z: Vector, y: Array, weights: Vector, at: Any, shift: Vector) -> float:
+        return _gap(self._delta, z - y, weights, at[1], shift)
 
 
-class Huber(FittedModel):
-    """`C * sum_i s_i h(<x_i, w> - y_i) + l2/2 * |w|^2`.
+class Huber(LinearModel):
+    """`C * sum_i s_i h(<x_i, w> + offset_i - y_i) + l2/2 * |w|^2`.
 
     `h(r)` is `r^2 / 2` up to `|r| = delta`, which is in the units of y, and goes on from there as
-    a straight line. The other arguments are as in `Logistic`.
+    a straight line. The other arguments are as in `LinearModel`.
     """
 
     def __init__(
@@ -59,6 +67,7 @@ class Huber(FittedModel):
         l2: Any = 0.0,
         intercept: bool | float = False,
         sample_weight: Any = None,
+        offset: Any = None,
     ) -> None:
-        loss = partial(HuberLoss, as_number(delta, "delta", above=0))
-        self._set_up(loss, X, y, C, l2, intercept, sample_weight, None)
+        loss = HuberLoss(as_number(delta, "delta", above=0))
+        self._set_up(loss, X, y, offset, C, l2, intercept, sample_weight)

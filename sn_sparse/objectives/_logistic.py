@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._kernels.elementary import exp_of_negative, log1p_of_fraction
-from .._kernels.jit import Vector, simd_kernel
+from .._kernels.jit import Array, Vector, simd_kernel
 from ._entropy import relative_entropy
-from ._linear import FittedModel
-from ._loss import Loss
+from ._linear_model import LinearModel
+from ._loss import CompiledLoss
+from ._margins import SEPARABLE
 
 
 @simd_kernel
@@ -25,56 +26,23 @@ def _fill(z: Vector, signs: Vector, weights: Vector, slopes: Vector, curvatures:
     return total
 
 
-class LogisticLoss(Loss):
-    typical_curvature = 0.25
+class LogisticLoss(CompiledLoss):
+    binary, _typical_curvature, _fill = True, 0.25, staticmethod(_fill)
 
-    def __init__(self, labels: Vector, weights: Vector) -> None:
-        super().__init__(as_signs(labels), weights)
-
-    def fill(
-        self, z: Vector, targets: Vector, weights: Vector, slopes: Vector, curvatures: Vector
-    ) -> float:
-        return _fill(z, targets, weights, slopes, curvatures)
-
-    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
-        wrong, gained = np.abs(slopes), self.targets * shift
-        right = self.weights - wrong
-        np.divide(curvatures * self.weights, wrong, out=right, where=wrong > right)  # it cancelled
+    def _fenchel_gap(self, z: Vector, y: Array, weights: Vector, at: Any, shift: Vector) -> float:
+        wrong, gained = np.abs(at[1]), y * shift
+        right = weights - wrong
+        np.divide(at[2] * weights, wrong, out=right, where=wrong > right)  # it cancelled
         return relative_entropy(right, gained, z) + relative_entropy(wrong, -gained, z)
 
-    def why_no_minimizer(self, z: Vector) -> str | None:
-        if not ((self.targets * z > 0) | (self.weights == 0)).all():
-            return None
-        return "the data are separable, so with no penalty the weights grow without limit"
+    def _why_no_minimizer(self, z: Vector, y: Array, weights: Vector) -> str | None:
+        return SEPARABLE if ((y * z > 0) | (weights == 0)).all() else None
 
 
-def as_signs(labels: Vector) -> Vector:
-    """-1 and +1 from any two labels, of which the larger is positive."""
-    low, high = labels.min(initial=np.inf), labels.max(initial=-np.inf)
-    if not ((labels == low) | (labels == high)).all():
-        raise ValueError(f"y must hold two labels, but holds {np.unique(labels).size}")
-    return np.where(labels > (low if low < high else 0), 1.0, -1.0)
-
-
-class Logistic(FittedModel):
+class Logistic(LinearModel):
     """`C * sum_i s_i log(1 + exp(-y_i (<x_i, w> + offset_i))) + l2/2 * |w|^2`.
 
-    Parameters
-    ----------
-    X
-        One row for each sample: dense, sparse or an operator. Its arrays are read in place where
-        they can be, so do not change them while this objective is in use.
-    y
-        Two labels, of which the larger counts as +1 and the other as -1.
-    C
-        The weight of the loss.
-    l2
-        The weight of the ridge: one number, or one for each column.
-    intercept
-        True appends a column of ones, whose weight is the last unknown; a number appends a column
-        of that value. It is not penalized, unless `l2` has an entry for it.
-    sample_weight, offset
-        The s_i and offset_i above.
+    y holds two labels: the larger counts as +1, the other as -1. The rest is as in `LinearModel`.
     """
 
     def __init__(
@@ -88,4 +56,4 @@ class Logistic(FittedModel):
         sample_weight: Any = None,
         offset: Any = None,
     ) -> None:
-        self._set_up(LogisticLoss, X, y, C, l2, intercept, sample_weight, offset)
+        self._set_up(LogisticLoss(), X, y, offset, C, l2, intercept, sample_weight)

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from .._core.penalty import Penalty
-from .._kernels.jit import Vector, kernel
+from .._kernels.jit import Array, Vector, kernel
 from ._empty_levels import unbounded_columns
 from ._entropy import relative_entropy
-from ._linear import FittedModel
-from ._loss import Loss
+from ._linear_model import LinearModel
+from ._loss import CompiledLoss
 
 
 @kernel
@@ -28,29 +28,28 @@ def _fill(z: Vector, counts: Vector, weights: Vector, slopes: Vector, curvatures
     return total
 
 
-class PoissonLoss(Loss):
-    def __init__(self, counts: Vector, weights: Vector) -> None:
-        if counts.min(initial=0.0) < 0:
-            raise ValueError(f"y must not be negative, but holds {counts.min()}")
-        super().__init__(counts, weights)
+class PoissonLoss(CompiledLoss):
+    _fill = staticmethod(_fill)
 
-    def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
-        return _fill(*arrays)
+    def _targets(self, y: Vector) -> Vector:
+        if y.min(initial=0.0) < 0:
+            raise ValueError(f"y must not be negative, but holds {y.min()}")
+        return y
 
-    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
-        return relative_entropy(curvatures, shift, z)
+    def _fenchel_gap(self, z: Vector, y: Array, weights: Vector, at: Any, shift: Vector) -> float:
+        return relative_entropy(at[2], shift, z)
 
-    def why_no_minimizer(self, z: Vector) -> str | None:
-        if not (((self.targets == 0) & (z < 0)) | (self.weights == 0)).all():
+    def _why_no_minimizer(self, z: Vector, y: Array, weights: Vector) -> str | None:
+        if not (((y == 0) & (z < 0)) | (weights == 0)).all():
             return None
         return "every count is zero, so with no penalty the weights grow without limit"
 
 
-class Poisson(FittedModel):
+class Poisson(LinearModel):
     """`C * sum_i s_i (m_i - y_i + y_i log(y_i / m_i)) + l2/2 * |w|^2`, for counts `y >= 0`.
 
     The means are `m_i = exp(<x_i, w> + offset_i)`, and the sum is half the deviance. The logarithm
-    of an exposure goes into `offset`. The other arguments are as in `Logistic`.
+    of an exposure goes into `offset`. The other arguments are as in `LinearModel`.
     """
 
     def __init__(
@@ -64,10 +63,10 @@ class Poisson(FittedModel):
         sample_weight: Any = None,
         offset: Any = None,
     ) -> None:
-        self._set_up(PoissonLoss, X, y, C, l2, intercept, sample_weight, offset)
+        self._set_up(PoissonLoss(), X, y, offset, C, l2, intercept, sample_weight)
 
     def _caveats(self, psi: Penalty | None) -> list[str]:
-        used, counts = 1.0 * (self._loss.weights > 0), self._loss.targets
+        used, counts = 1.0 * (self._rows.weights > 0), self._rows.targets
         rows = used * (counts > 0), used * (counts == 0)
         columns = unbounded_columns(self._design, self._ridge == 0, psi, *rows)
         warning = (

@@ -5,49 +5,25 @@ from typing import Any
 import numpy as np
 
 from .._inputs.checks import as_number, as_vector
-from .._kernels.jit import Array, Vector, simd_kernel
+from .._kernels.jit import Vector
 from .._operators.design_input import as_design
-from ._linear import LinearModel
-from ._loss import Loss
+from ._interval import IntervalLoss
+from ._linear import RowModel
+from ._loss import WeightedLoss
 
 
-@simd_kernel
-def _fill(
-    z: Vector, ends: Array, weights: Vector, p: float, slopes: Vector, curvatures: Vector
-) -> float:
-    total = 0.0
-    if p == 2:  # apart, since a loop without powers is vectorized
-        for i in range(z.size):
-            excess = z[i] - min(max(z[i], ends[i, 0]), ends[i, 1])
-            # An equality curves also where it holds.
-            curvatures[i] = 2 * weights[i] * ((excess != 0) | (ends[i, 0] == ends[i, 1]))
-            slopes[i] = 2 * weights[i] * excess
-            total += weights[i] * excess * excess
-        return total
-    for i in range(z.size):
-        excess = z[i] - min(max(z[i], ends[i, 0]), ends[i, 1])
-        power = weights[i] * (abs(excess) if p == 3 or excess == 0 else abs(excess) ** (p - 2))
-        curvatures[i], slopes[i] = p * (p - 1) * power, p * power * excess
-        total += power * excess * excess
-    return total
-
-
-class ExcessLoss(Loss):
-    """The p-th power of each margin's distance from its interval, whose ends may be infinite."""
+class ExcessLoss(WeightedLoss):
+    """The violations of constraints. Their least sum is usually zero, which no gap can prove."""
 
     line_tolerance = 1e-3
 
     def __init__(self, lower: Vector, upper: Vector, weights: Vector, p: float) -> None:
-        super().__init__(np.column_stack([lower, upper]), weights)
-        self._p = p
-
-    def fill(
-        self, z: Vector, targets: Vector, weights: Vector, slopes: Vector, curvatures: Vector
-    ) -> float:
-        return _fill(z, targets, weights, self._p, slopes, curvatures)
+        loss = IntervalLoss()
+        loss._p, loss._has_gap, loss._line_tolerance = p, False, self.line_tolerance
+        super().__init__(loss, np.column_stack([lower, upper]), weights)
 
 
-class PolytopeFeasibility(LinearModel):
+class PolytopeFeasibility(RowModel):
     """`sum_i max(0, <a_i, x> - b_i)^p` for p >= 2. A is dense, sparse or an operator."""
 
     def __init__(self, A: Any, b: Any, p: float = 2) -> None:

@@ -4,42 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Vector, simd_kernel
-from ._linear import FittedModel
-from ._logistic import as_signs
-from ._loss import Loss
-from ._quadratic_conjugate import quadratic_gap
+from .._kernels.jit import Array, Vector
+from ._interval import IntervalLoss
+from ._linear_model import LinearModel
 
 
-@simd_kernel
-def _fill(z: Vector, signs: Vector, weights: Vector, slopes: Vector, curvatures: Vector) -> float:
-    total = 0.0
-    for i in range(z.size):
-        margin = signs[i] * z[i]
-        shortfall = 0.0 if margin >= 1 else 1 - margin
-        total += weights[i] * shortfall * shortfall
-        slopes[i] = -2 * signs[i] * weights[i] * shortfall
-        curvatures[i] = 2 * weights[i] if shortfall > 0 else 0.0
-    return total
+class SquaredHingeLoss(IntervalLoss):
+    binary = True
+
+    def _targets(self, y: Vector) -> Array:
+        return np.array([[-np.inf, -1.0], [1.0, np.inf]]).take(y > 0, axis=0)
 
 
-class SquaredHingeLoss(Loss):
-    typical_curvature = 2.0
-
-    def __init__(self, labels: Vector, weights: Vector) -> None:
-        super().__init__(as_signs(labels), weights)
-
-    def fill(self, *arrays: Vector) -> float:  # type: ignore[override]
-        return _fill(*arrays)
-
-    def fenchel_gap(self, z: Vector, slopes: Vector, curvatures: Vector, shift: Vector) -> float:
-        if (self.targets * (slopes + shift) > 0).any():
-            return np.inf
-        return quadratic_gap(z - self.targets, 2 * self.weights, slopes, shift)
-
-
-class SquaredHinge(FittedModel):
-    """`C * sum_i s_i max(0, 1 - y_i <x_i, w>)^2 + l2/2 * |w|^2`; arguments as in `Logistic`."""
+class SquaredHinge(LinearModel):
+    """`C * sum_i s_i max(0, 1 - y_i (<x_i, w> + offset_i))^2 + l2/2 * |w|^2`; see `Logistic`."""
 
     def __init__(
         self,
@@ -50,5 +28,6 @@ class SquaredHinge(FittedModel):
         l2: Any = 1.0,
         intercept: bool | float = False,
         sample_weight: Any = None,
+        offset: Any = None,
     ) -> None:
-        self._set_up(SquaredHingeLoss, X, y, C, l2, intercept, sample_weight, None)
+        self._set_up(SquaredHingeLoss(), X, y, offset, C, l2, intercept, sample_weight)

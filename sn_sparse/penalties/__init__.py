@@ -1,5 +1,6 @@
 """Nonsmooth terms psi for `minimize`: penalties, and constraints as indicator functions."""
 
+from .._operators.user_penalty import Elementwise
 from ._ball import Ball
 from ._bounded_l1 import BoundedL1
 from ._box import Box
@@ -7,6 +8,18 @@ from ._elastic_net import ElasticNet
 from ._group_lasso import GroupLasso
 from ._l1 import L1
 from ._non_negative import NonNegative
+from ._separable import Separable
 from ._simplex import Simplex
 
-__all__ = ["L1", "Ball", "BoundedL1", "Box", "ElasticNet", "GroupLasso", "NonNegative", "Simplex"]
+__all__ = [
+    "L1",
+    "Ball",
+    "BoundedL1",
+    "Box",
+    "ElasticNet",
+    "Elementwise",
+    "GroupLasso",
+    "NonNegative",
+    "Separable",
+    "Simplex",
+]

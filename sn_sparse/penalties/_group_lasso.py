@@ -43,6 +43,9 @@ class GroupLasso(CompiledPenalty):
         group_subgradient(self._weights, self._starts, self._members, x, gradient, scaling, out)
         return out
 
+    def ignores(self, dim: int, count: int) -> bool:
+        return bool(self.loose(np.zeros(dim))[-count:].all())
+
     def loose(self, x: Vector) -> Array:
         mask = np.ones(x.size, dtype=bool)
         mask[self._members] = np.repeat(self._weights == 0, np.diff(self._starts))

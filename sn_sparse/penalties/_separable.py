@@ -7,11 +7,18 @@ from .._core.penalty import reach
 from .._kernels.jit import Array, Vector
 from .._kernels.prox import NO_GROUPS, SEPARABLE
 from .._kernels.separable import Terms, separable_gap, separable_subgradient, separable_value
+from .._operators.user_penalty import is_built_in
 from ._compiled import CompiledPenalty, numbers, weights
+
+# By the convention of solvers, a bound from this size on stands for none.
+_NO_BOUND = 1e20
 
 
 class Separable(CompiledPenalty):
-    """`sum(l1 * |x| + l2 * x**2 / 2)` on `lower <= x <= upper`."""
+    """`sum(l1 * |x| + l2 * x**2 / 2)` on `lower <= x <= upper`.
+
+    Each argument is a number or a vector. `a + b` adds the weights and intersects the bounds.
+    """
 
     terms: Terms
 
@@ -35,6 +42,14 @@ class Separable(CompiledPenalty):
         self.terms = (l1, l2, lower, upper)
         self.recipe = (SEPARABLE, self.terms, *NO_GROUPS)
 
+    def __add__(self, other: object) -> "Separable":
+        if not (isinstance(other, Separable) and is_built_in(self) and is_built_in(other)):
+            return NotImplemented
+        if other._dim is not None:
+            self.check_dimension(other._dim)
+        joins = zip((np.add, np.add, np.maximum, np.minimum), self.terms, other.terms, strict=True)
+        return Separable(*(np.squeeze(join(mine, theirs)) for join, mine, theirs in joins))
+
     def check_dimension(self, dim: int) -> None:
         if self._dim not in (None, dim):
             name = type(self).__name__
@@ -51,6 +66,10 @@ class Separable(CompiledPenalty):
         out = np.empty_like(x)
         separable_subgradient(self.terms, x, self._like(x, gradient, "gradient"), out)
         return out
+
+    def ignores(self, dim: int, count: int) -> bool:
+        l1, l2, lower, upper = (term[-count:] for term in self.terms)
+        return bool(((l1 + l2 == 0) & (lower <= -_NO_BOUND) & (upper >= _NO_BOUND)).all())
 
     def loose(self, x: Vector) -> Array:
         l1, l2, lower, upper = self._within_reach(x)

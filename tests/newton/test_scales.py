@@ -64,7 +64,7 @@ def test_an_intercept_absorbs_a_huge_target_offset():
 
 
 @pytest.mark.parametrize("l2", [0, 1])
-@pytest.mark.parametrize("shift", [1e4, 1e6])
+@pytest.mark.parametrize("shift", [1e6, 1e8, 1.7e9])
 def test_a_column_of_timestamps_is_solved(l2, shift):
     X, y = classification(0, columns=4, density=1)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sn_sparse import penalties
 
-NAMES = sorted(penalties.__all__)
+NAMES = sorted(set(penalties.__all__) - {"Elementwise"})
 
 
 def indicator(inside):
@@ -35,6 +35,10 @@ def draw(name, dim, rng):
         "BoundedL1": (
             penalties.BoundedL1(weight, lower, upper),
             lambda x: weight @ abs(x) + box(x),
+        ),
+        "Separable": (
+            penalties.L1(weight) + penalties.Separable(0.5, ridge) + penalties.Box(lower, upper),
+            lambda x: (weight + 0.5) @ abs(x) + ridge @ x**2 / 2 + box(x),
         ),
         "GroupLasso": (
             penalties.GroupLasso(groups, weight[: len(groups)]),

@@ -1,0 +1,114 @@
+"""A change of the slopes u that makes `A^T u` take given values in a few unknowns."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._core.objective import DOUBLE
+from .._kernels.jit import Array, Vector
+from .._kernels.vectors import dot
+from ._margins import MarginEvaluation
+
+# Curvatures, where each column's own is 1. A Hessian resolves those above the first, and products
+# with the columns those above the second. Below the third, columns repeat each other to rounding.
+_STRONG, _WEAK, _FLAT = 1e-10, 1e-20, 1e-27
+# Each round of iterative refinement gains two digits or more.
+_REFINEMENTS = 6
+
+
+def balance(
+    parts: Sequence[MarginEvaluation], chosen: Array, ridge: Vector, residual: Vector, pulled: Array
+) -> tuple[Vector, list[Array], float] | None:
+    """Newton's step in the chosen unknowns and each part's change of slopes, if they leave only
+    rounding; and the square root of what that may be worth. `pulled` marks the penalized ones.
+    """
+    blocks = [_Block(part, chosen) for part in parts]
+
+    def bend(step: Vector) -> tuple[Vector, float]:
+        sums = np.sum([block.follow(step)[1] for block in blocks], axis=0)
+        return sums[:-1] + ridge * step, sums[-1]
+
+    hessian = np.diag(ridge) + sum(block.hessian() for block in blocks)
+    if not np.isfinite(hessian).all() or (root := _inverse_root(hessian, bend)) is None:
+        return None
+    step, left, noise = np.zeros(chosen.size), residual, None
+    for _ in range(_REFINEMENTS):
+        correction = -root @ (left @ root)
+        step = step + correction
+        left = left + ridge * correction + sum(block.move(correction) for block in blocks)
+        if noise is None:
+            noise = np.sum([block.rounding() for block in blocks], axis=0)
+        if (np.abs(left) <= noise + DOUBLE * np.abs(residual)).all():
+            doubt = float(np.linalg.norm(noise[:, None] * root))
+            # Where the loss is flat, noise hides a slope: a penalty's, or that of the data's last
+            # digits, which counts for as far as x has gone that way.
+            if root.shape[1] < chosen.size:
+                x = parts[0].x[chosen]
+                adrift = np.where(pulled, x, x - root @ (bend(x)[0] @ root))
+                doubt += math.sqrt(dot(noise, np.abs(adrift)))
+            return step, [block.shift for block in blocks], doubt
+    return None
+
+
+class _Block:
+    """The columns of one linear model that hold the chosen unknowns."""
+
+    def __init__(self, part: MarginEvaluation, chosen: Array) -> None:
+        self._part, self._model, count = part, part.objective, part.objective._classes
+        columns, self._position = np.unique(chosen // count, return_inverse=True)
+        self._columns, self._total = self._model._block(columns), self._model._design.total
+        self._places, self._size = self._position * count + chosen % count, columns.size * count
+        self.shift = np.zeros_like(part.slopes)
+
+    def hessian(self) -> Array:
+        whole = self._part.loss_hessian(self._columns)
+        return self._total(whole[np.ix_(self._places, self._places)])
+
+    def follow(self, step: Vector) -> tuple[Array, Vector]:
+        """The slopes' change, and `H s` with `s^T H s` appended."""
+        padded = np.zeros(self._size)
+        padded[self._places] = step
+        shift, curvature = self._part.slope_change(self._model._times(self._columns, padded))
+        product = self._model._transposed_times(self._columns, shift)[self._places]
+        return shift, self._total(np.append(product, curvature))
+
+    def move(self, step: Vector) -> Vector:
+        """Let `shift` follow a step, and return `H s`."""
+        more, sums = self.follow(step)
+        self.shift += more
+        return sums[:-1]
+
+    def rounding(self) -> Vector:
+        """The rounding error in each unknown's sum over the shifted slopes."""
+        sizes = np.abs(self._part.slopes) + np.abs(self.shift)
+        sizes = sizes if sizes.ndim == 1 else np.einsum("ic->i", sizes)
+        own = np.append(self._columns.gram_diagonal(sizes), [sizes.sum(), sizes.size])
+        sums = np.sqrt(self._total(own))
+        return DOUBLE * (16 + sums[-1]) * sums[-2] * sums[self._position]
+
+
+def _inverse_root(hessian: Array, bend: Callable[[Vector], tuple[Vector, float]]) -> Array | None:
+    """R with `R R^T` the inverse of H on its range, or None if rounding hides that range.
+
+    `bend(v)` gives `H v` and the loss's `v^T H v` from the columns, which keep the digits of weak
+    directions: a far-off column differs from the intercept's by less than the Hessian can show.
+    """
+    sizes = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[:, None]
+    values, vectors = np.linalg.eigh(hessian / sizes / sizes.T)
+    strong, vectors = values > _STRONG, vectors / sizes
+    root, weak = vectors[:, strong] / np.sqrt(values[strong]), vectors[:, ~strong]
+    if weak.size == 0:
+        return root
+    for _ in range(2):  # first to part them from the strong ones, then to measure them
+        bent = [bend(vector) for vector in weak.T]
+        if max(curvature for _, curvature in bent) <= _FLAT:
+            return root
+        products = np.column_stack([product for product, _ in bent])
+        weak, curvatures = weak - root @ (root.T @ products), weak.T @ products
+    values, vectors = np.linalg.eigh(curvatures)
+    resolved, weak = values > _WEAK, weak @ vectors
+    flat = weak[:, ~resolved] @ np.cos(np.arange(np.count_nonzero(~resolved)))  # a mix of all
+    if not bend(flat)[1] <= _FLAT * len(hessian):
+        return None
+    return np.hstack([root, weak[:, resolved] / np.sqrt(values[resolved])])
