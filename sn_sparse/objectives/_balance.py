@@ -45,8 +45,8 @@ def balance(
             # digits, which counts for as far as x has gone that way.
             if root.shape[1] < chosen.size:
                 x = parts[0].x[chosen]
-                adrift = np.where(pulled, x, x - root @ (bend(x)[0] @ root))
-                doubt += math.sqrt(dot(noise, np.abs(adrift)))
+                adrift = blocks[0].less_class_means(x - root @ (bend(x)[0] @ root))
+                doubt += math.sqrt(dot(noise, np.abs(np.where(pulled, x, adrift))))
             return step, [block.shift for block in blocks], doubt
     return None
 
@@ -64,6 +64,12 @@ class _Block:
     def hessian(self) -> Array:
         whole = self._part.loss_hessian(self._columns)
         return self._total(whole[np.ix_(self._places, self._places)])
+
+    def less_class_means(self, step: Vector) -> Vector:
+        """Along those the loss is flat whatever the data are."""
+        if (count := self._model._classes) == 1:
+            return step
+        return step - np.bincount(self._position, step)[self._position] / count
 
     def follow(self, step: Vector) -> tuple[Array, Vector]:
         """The slopes' change, and `H s` with `s^T H s` appended."""

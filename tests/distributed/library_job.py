@@ -64,6 +64,33 @@ def assert_matches(result, alone):
     assert_same_everywhere(result)
 
 
+class Renamed(Logistic):
+    pass
+
+
+class OwnLogistic(sn.objectives.Loss):
+    binary, failing_rank = True, None
+
+    def evaluate(self, z, y):
+        if rank == self.failing_rank and z.any():
+            raise ZeroDivisionError
+        return np.logaddexp(0, -y * z), -y * expit(-y * z), expit(z) * expit(-z)
+
+
+@check
+def subclasses_and_own_losses_see_the_labels_of_all_ranks():
+    labels = np.where(np.arange(y.size) < 5, 1, 1 + (y > 0))
+    stamped = sp.hstack([X, 1.7e9 + y[:, None] + np.cos(np.arange(y.size))[:, None] * 3]).tocsr()
+    alone = sn.minimize(Logistic(stamped, labels, intercept=True))
+    own, loss = (stamped[mine], labels[mine]), OwnLogistic()
+    assert_matches(sn.minimize(linear_model(Renamed, *own, intercept=True)), alone)
+    model = linear_model(sn.objectives.LinearModel, *own, loss=loss, l2=1, intercept=True)
+    assert_matches(sn.minimize(model), alone)
+    loss.failing_rank = last
+    with pytest.raises(ZeroDivisionError):
+        sn.minimize(model)
+
+
 @check
 def linear_models_match_one_process():
     labels = np.where(np.arange(y.size) < 5, 1, 1 + (y > 0))  # rank 0 sees only the smaller one
