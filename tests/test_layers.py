@@ -13,6 +13,7 @@ LAYERS = [
     ["_cli"],
     ["distributed"],
     ["estimators", "_feasibility", "_scipy_method"],
+    ["_glm"],
     ["_io"],
     ["gallery"],
     ["objectives", "penalties"],

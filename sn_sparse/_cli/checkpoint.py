@@ -43,7 +43,6 @@ class Checkpoint:
     def __init__(self, path: str, problem: dict[str, Any], weights: Array, every: float) -> None:
         self._path, self._problem, self._weights, self._every = path, problem, weights, every
         self._saved_at = time.monotonic()
-        self._latest: tuple[int, Any] | None = None
 
     def resume(self) -> bool:
         """Fill in the saved weights, if there are any."""
@@ -62,16 +61,11 @@ class Checkpoint:
 
     def note(self, column: int, state: Any) -> None:
         """Take note of a step, and save it if that is due."""
-        self._latest = column, state
+        self._weights[column] = state.x
         if time.monotonic() - self._saved_at >= self._every:
             self.save()
 
-    def finish_fit(self) -> None:
-        self._latest = None
-
     def save(self) -> None:
-        if self._latest is not None:
-            self._weights[self._latest[0]] = self._latest[1].x
         header = json.dumps({"format": _FORMAT, "version": _VERSION} | self._problem)
         with atomic_write(self._path) as stream:
             np.savez(stream, header=header, weights=self._weights)

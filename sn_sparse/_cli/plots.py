@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._io.atomic import atomic_write
+from .._newton.result import Record
 from .console import printable
-from .fitting import Fit
 from .selection import Sweep
 
 _MOST_NAMED = 10  # the colours repeat after this many
 
 
-def plot_convergence(path: str, title: str, fits: list[Fit]) -> None:
+def plot_convergence(path: str, title: str, fits: list[Record]) -> None:
     figure, (left, right) = _panels(title)
     proved = all(record.gap is not None for fit in fits for record in fit.trace)
     for fit in fits:

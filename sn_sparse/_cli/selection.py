@@ -1,28 +1,48 @@
 """Cross-validation, and the search for C and p, on LIBLINEAR's folds and grids."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from .._glm.cross_validation import held_out_margins
+from .._glm.path import Path
+from .._glm.problem import Fit, Problem
 from .._io.model import LOGISTIC_SOLVERS, Model
 from .._kernels.jit import Vector
 from .._kernels.row_summaries import shuffled_rows
-from .fitting import Fitter, Setting
+from .fitting import Fitter
 from .scores import score
 
 _LARGEST_COST, _LARGEST_REGRESSION_COST = 2.0**10, 2.0**20
-_EPSILON_STEPS = 20
+_EPSILON_STEPS, _SEARCH_FOLDS = 20, 5
 # With -e, a sweep ends once this many values of C in a row have left the weights as they were.
 _PATIENCE = 5
+# Solutions to extrapolate from: C doubles, so older ones mislead. Under -e the start shows in the
+# result, so each fit starts from the last, as in LIBLINEAR.
+_POINTS = 3
 
 
-class CrossValidation:
-    """A fold is a set of rows with no weight, so no data are copied."""
+def cross_validate(fitter: Fitter) -> dict[str, Any]:
+    """-v: print the scores, and return their part of the report."""
+    options, result, validation = fitter.options, fitter.console.result, _Validation(fitter)
+    scores = validation.scores(fitter.problem(options.epsilon), options.cost)
+    if fitter.is_regression:
+        result(f"Cross Validation Mean squared error = {scores['mean_squared_error']:g}")
+        correlation = scores["squared_correlation"]
+        result(f"Cross Validation Squared correlation coefficient = {correlation:g}")
+    else:
+        result(f"Cross Validation Accuracy = {100 * scores['accuracy']:g}%")
+    return {"folds": validation.folds, **scores}
 
-    def __init__(self, fitter: Fitter, folds: int) -> None:
+
+class _Validation:
+    """One score for the predictions of all folds together."""
+
+    def __init__(self, fitter: Fitter) -> None:
         self._fitter, team, rows = fitter, fitter.team, fitter.y.size
+        folds = fitter.options.folds or _SEARCH_FOLDS
         if fitter.rows < 2:
             raise ValueError("cross-validation needs at least two rows")
         if folds > fitter.rows:
@@ -37,26 +57,17 @@ class CrossValidation:
         self._fold_of_row[shuffled_rows(rows)] = runs
 
     def scores(
-        self, setting: Setting, weights: dict[tuple[int, int], Vector] | None = None
+        self, problem: Problem, cost: float, title: str = "", paths: list[Path] | None = None
     ) -> dict[str, float]:
-        """`weights` holds a start for each fold and column, and is left with the solutions."""
+        """With `paths`, each fold goes on along its own."""
         fitter = self._fitter
-        values = np.empty((fitter.y.size, fitter.columns))
-        for fold in range(self.folds):
-            held_out = self._fold_of_row == fold
-            title = f"{setting.title}, fold {fold + 1}".removeprefix(", ")
-            trial = replace(setting, held_out=held_out, title=title)
-            starts = {}
-            for column in range(fitter.columns):
-                if fitter.is_regression or (sides := fitter.sides(column, trial)).all():
-                    starts[column] = None if weights is None else weights.get((fold, column))
-                else:  # the other folds hold only one side
-                    values[held_out, column] = math.inf if sides[0] else -math.inf
-            for column, solution in fitter.fit_each(trial, starts):
-                values[held_out, column] = fitter.design.times(solution)[held_out]
-                if weights is not None:
-                    weights[fold, column] = solution
-        rule = Model(fitter.solver, np.zeros((0, fitter.columns)), fitter.classes)
+
+        def fit(rest: Problem, fold: int) -> Fit:
+            path = paths[fold] if paths else Path(fitter.l1_ratio)
+            return fitter.fit(rest, cost, path, f"{title}, fold {fold + 1}".removeprefix(", "))
+
+        values = held_out_margins(problem, self._fold_of_row, self.folds, fit)
+        rule = Model(fitter.options.solver, np.zeros((0, values.shape[1])), fitter.classes)
         return score(
             fitter.y, rule.predict(values), regression=fitter.is_regression, total=fitter.team.total
         )
@@ -71,6 +82,8 @@ class Sweep:
     costs: list[float] = field(default_factory=list)
     #: Accuracies in percent, or mean squared errors.
     scores: list[float] = field(default_factory=list)
+    #: As the report lists them.
+    trials: list[dict[str, float]] = field(default_factory=list)
     #: For a plot: the first fold's first column of weights.
     path: list[Vector] = field(default_factory=list)
 
@@ -78,16 +91,11 @@ class Sweep:
     def best(self) -> int:
         return int(np.argmin(self.scores) if self.regression else np.argmax(self.scores))
 
-    def trial(self, position: int) -> dict[str, float]:
-        cost, value = self.costs[position], self.scores[position]
-        if self.regression:
-            return {"cost": cost, "epsilon": self.epsilon, "mean_squared_error": value}
-        return {"cost": cost, "accuracy": value / 100}
 
-
-def search(fitter: Fitter, validation: CrossValidation) -> tuple[Sweep, list[Sweep]]:
-    """The best sweep, and all of them."""
-    sweeps: list[Sweep] = []
+def search(fitter: Fitter) -> tuple[dict[str, Any], list[Sweep]]:
+    """-C: print the search, and return its part of the report and its sweeps."""
+    console, validation, sweeps = fitter.console, _Validation(fitter), []
+    console.say(f"Doing parameter search with {validation.folds}-fold cross validation.")
     for epsilon in _epsilons(fitter):
         sweeps.append(_sweep(fitter, validation, epsilon))
         best = min(sweeps, key=lambda sweep: sweep.scores[sweep.best])
@@ -95,33 +103,45 @@ def search(fitter: Fitter, validation: CrossValidation) -> tuple[Sweep, list[Swe
             sweep.path = sweep.path if sweep is best else []
         if fitter.out_of_time:
             break
-    return best, sweeps
+    cost, value = best.costs[best.best], best.scores[best.best]
+    if best.regression:
+        console.result(f"Best C = {cost:g} Best p = {best.epsilon:g}  CV MSE = {value:g}")
+    else:
+        console.result(f"Best C = {cost:g}  CV accuracy = {value:g}%")
+    trials = [trial for sweep in sweeps for trial in sweep.trials]
+    return {"folds": validation.folds, "best": best.trials[best.best], "trials": trials}, sweeps
 
 
-def _sweep(fitter: Fitter, validation: CrossValidation, epsilon: float) -> Sweep:
-    sweep = Sweep(epsilon, fitter.is_regression)
-    weights: dict[tuple[int, int], Vector] = {}
-    unchanged = 0
-    for cost in _costs(fitter, epsilon):
+def _sweep(fitter: Fitter, validation: _Validation, epsilon: float) -> Sweep:
+    sweep, unchanged = Sweep(epsilon, fitter.is_regression), 0
+    problem, loose = fitter.problem(epsilon), fitter.options.tolerance is not None
+    kept: Any = {}  # one for all folds, so that memory does not grow with them
+    paths = [Path(fitter.l1_ratio, kept, 1 if loose else _POINTS) for _ in range(validation.folds)]
+    largest = _LARGEST_REGRESSION_COST if fitter.is_regression else _LARGEST_COST
+    cost = min(fitter.options.cost or _smallest_useful_cost(fitter, epsilon), largest)
+    while cost <= largest:
         title = f"C = {cost:g}" + (f", p = {epsilon:g}" if sweep.regression else "")
         earlier = len(fitter.fits)
-        scores = validation.scores(Setting(cost, epsilon, title=title), weights)
+        scores = validation.scores(problem, cost, title, paths)
         line = f"log2c={math.log2(cost):7.2f}\t"
         if sweep.regression:
             value = scores["mean_squared_error"]
             fitter.console.say(f"{line}p={epsilon:7.2f}\tMean squared error={value:g}")
+            sweep.trials.append({"cost": cost, "epsilon": epsilon, "mean_squared_error": value})
         else:
             value = 100 * scores["accuracy"]
             fitter.console.say(f"{line}rate={value:g}")
+            sweep.trials.append({"cost": cost, "accuracy": value / 100})
         sweep.costs.append(cost)
         sweep.scores.append(value)
         if fitter.options.plot is not None:
-            sweep.path.append(weights.get((0, 0), np.zeros(fitter.dim)))
+            sweep.path.append(paths[0].tables[cost][0].copy())
         # Under an L1 penalty, weights that are all zero stay so until C is large enough.
         idle = all(not fit.trace and fit.nonzeros > 1 for fit in fitter.fits[earlier:])
-        unchanged = unchanged + 1 if idle and fitter.options.tolerance is not None else 0
+        unchanged = unchanged + 1 if idle and loose else 0
         if unchanged == _PATIENCE or fitter.out_of_time:
             break
+        cost *= 2
     return sweep
 
 
@@ -134,22 +154,14 @@ def _epsilons(fitter: Fitter) -> list[float]:
     return sorted((epsilon for epsilon in grid if epsilon <= limit), reverse=True)
 
 
-def _costs(fitter: Fitter, epsilon: float) -> Iterator[float]:
-    largest = _LARGEST_REGRESSION_COST if fitter.is_regression else _LARGEST_COST
-    cost = min(fitter.options.cost or _smallest_useful_cost(fitter, epsilon), largest)
-    while cost <= largest:
-        yield cost
-        cost *= 2
-
-
 def _smallest_useful_cost(fitter: Fitter, epsilon: float) -> float:
     """A power of two below which the penalty outweighs the loss."""
     with np.errstate(all="ignore"):
-        bound = np.float64(1 if fitter.solver in LOGISTIC_SOLVERS else 0.5) / fitter.rows
+        bound = np.float64(1 if fitter.options.solver in LOGISTIC_SOLVERS else 0.5) / fitter.rows
         if fitter.is_regression:
             sizes = np.abs(fitter.y)
             own = [np.square(np.maximum(sizes - epsilon, 0)).sum(), sizes.sum()]
             loss, size = fitter.team.total(own)
             bound = loss / size / size / 800
-        bound /= fitter.longest_row
+        bound /= fitter.team.largest(fitter.own_design.row_squares.max(initial=0.0))[0]
     return 2.0 ** math.floor(math.log2(max(bound, 1e-300))) if bound < math.inf else math.inf

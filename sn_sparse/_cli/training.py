@@ -5,25 +5,23 @@ import time
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
-
+from .._glm.path import Path
 from .._io.model import MAX_CLASSES, Model, has_labels
 from .._io.model_file import MAX_WEIGHTS, format_label, write_model
-from .._kernels.jit import Array
 from .._kernels.threads import thread_count
+from .._newton.result import Record
 from ..distributed._read import Shard, files_of, read_shard
 from ..distributed._team import Team
 from .checkpoint import Checkpoint, identify
 from .console import Console
 from .exits import Exit
-from .fitting import Fit, Fitter, Setting
+from .fitting import Fitter
 from .outputs import check_outputs, write_report
 from .runtime import reading_progress
-from .selection import CrossValidation, Sweep, search
+from .selection import Sweep, cross_validate, search
 
 # More classes than this, with fractions among their labels, are taken for a mistake.
 _MOST_FRACTIONAL_CLASSES = 20
-_SEARCH_FOLDS = 5
 
 
 def train(options: Namespace, console: Console, comm: Any) -> Exit:
@@ -46,22 +44,17 @@ def train(options: Namespace, console: Console, comm: Any) -> Exit:
     read = time.monotonic()
     report: dict[str, Any] = {"command": "train", "data": _describe(shard, options, team, console)}
     _check_problem(shard, options, console)
-    problem = None if options.checkpoint is None else identify(shard, options, team)
+    identity = None if options.checkpoint is None else identify(shard, options, team)
     index_base, fitter = shard.index_base, Fitter(shard, options, team, console)
     del shard  # the design may have made its own copy
 
     sweeps: list[Sweep] = []
     if options.search:
-        report["search"], sweeps = _search(fitter)
+        report["search"], sweeps = search(fitter)
     elif options.folds:
-        report["cross_validation"] = _cross_validate(fitter)
+        report["cross_validation"] = cross_validate(fitter)
     else:
-        weights = _fit(fitter, problem)
-        if team.rank == 0:
-            model = Model(options.solver, weights.T, fitter.classes, options.bias, index_base)
-            console.clear_status()
-            write_model(options.model, model)
-            console.say(f"Wrote {options.model}")
+        _fit_and_write(fitter, identity, index_base)
         report["model"] = options.model
     failures = [fit for fit in fitter.fits if not fit.success]
     if failures:
@@ -126,75 +119,48 @@ def _check_problem(shard: Shard, options: Namespace, console: Console) -> None:
             console.warn(f"-w names the label {format_label(label)}, which no row has")
 
 
-def _fit(fitter: Fitter, problem: dict[str, Any] | None) -> Array:
-    """A row of weights for each fit."""
+def _fit_and_write(fitter: Fitter, identity: dict[str, Any] | None, index_base: int) -> None:
+    """The model is written first, so that no failure of a checkpoint or the log can lose it."""
     options, team, console = fitter.options, fitter.team, fitter.console
-    setting = Setting(options.cost, options.epsilon)
-    weights = np.zeros((fitter.columns, fitter.dim))
+    problem, checkpoint = fitter.problem(options.epsilon), None
+    weights = problem.model.null_table(problem.samples)
     needs_both = options.free_bias and not fitter.is_regression
-    if needs_both and not all(fitter.sides(k, setting).all() for k in range(fitter.columns)):
+    if needs_both and not all(problem.sides(row).all() for row in range(len(weights))):
         raise ValueError("-R needs two classes that have weight; the bias has no optimum")
-    checkpoint = None
-    if problem is not None:
+    if identity is not None:
         with team.together():
             if team.rank == 0:
-                checkpoint = Checkpoint(
-                    options.checkpoint, problem, weights, options.checkpoint_every
-                )
+                every = options.checkpoint_every
+                checkpoint = Checkpoint(options.checkpoint, identity, weights, every)
+                fitter.on_step = checkpoint.note
                 if checkpoint.resume():
                     console.say(f"Resuming from {options.checkpoint}")
         team.broadcast(weights)
-    starts = {column: start if start.any() else None for column, start in enumerate(weights)}
-    on_step = None if checkpoint is None else checkpoint.note
     try:
-        for column, solution in fitter.fit_each(setting, starts, on_step):
-            weights[column] = solution
-            if checkpoint is not None:
-                checkpoint.finish_fit()
-            console.say(_summary(fitter.fits[-1]))
+        path = Path(fitter.l1_ratio, tables={options.cost: weights})
+        weights[:] = fitter.fit(problem, options.cost, path).table
+        if all(fit.status == "NOT_FINITE" for fit in fitter.fits):
+            raise ValueError(fitter.fits[0].message)
+        if team.rank == 0:
+            model = Model(options.solver, weights.T, fitter.classes, options.bias, index_base)
+            console.clear_status()
+            write_model(options.model, model)
     finally:
         if checkpoint is not None:
             checkpoint.save()
-    if all(fit.status == "NOT_FINITE" for fit in fitter.fits):
-        raise ValueError(fitter.fits[0].message)
-    return weights
+    for fit in fitter.fits:
+        console.say(_summary(fit))
+    console.say(f"Wrote {options.model}")
 
 
-def _summary(fit: Fit) -> str:
+def _summary(fit: Record) -> str:
     bound = "" if fit.gap is None else f" (error < {min(fit.gap, fit.objective):.1e})"
     facts = f"{len(fit.trace)} steps, {fit.nonzeros} nonzero weights"
     return _labelled(fit, f"Objective value = {fit.objective:.10g}{bound}, {facts}")
 
 
-def _labelled(fit: Fit, text: str) -> str:
+def _labelled(fit: Record, text: str) -> str:
     return f"{fit.name}: {text}" if fit.name else text
-
-
-def _cross_validate(fitter: Fitter) -> dict[str, Any]:
-    options, result = fitter.options, fitter.console.result
-    validation = CrossValidation(fitter, options.folds)
-    scores = validation.scores(Setting(options.cost, options.epsilon))
-    if fitter.is_regression:
-        result(f"Cross Validation Mean squared error = {scores['mean_squared_error']:g}")
-        correlation = scores["squared_correlation"]
-        result(f"Cross Validation Squared correlation coefficient = {correlation:g}")
-    else:
-        result(f"Cross Validation Accuracy = {100 * scores['accuracy']:g}%")
-    return {"folds": validation.folds, **scores}
-
-
-def _search(fitter: Fitter) -> tuple[dict[str, Any], list[Sweep]]:
-    console = fitter.console
-    validation = CrossValidation(fitter, fitter.options.folds or _SEARCH_FOLDS)
-    console.say(f"Doing parameter search with {validation.folds}-fold cross validation.")
-    best, sweeps = search(fitter, validation)
-    cost, value = best.costs[best.best], best.scores[best.best]
-    if best.regression:
-        console.result(f"Best C = {cost:g} Best p = {best.epsilon:g}  CV MSE = {value:g}")
-    else:
-        console.result(f"Best C = {cost:g}  CV accuracy = {value:g}%")
-    trials = [sweep.trial(position) for sweep in sweeps for position in range(len(sweep.costs))]
-    return {"folds": validation.folds, "best": best.trial(best.best), "trials": trials}, sweeps
 
 
 def _write_extras(fitter: Fitter, report: dict[str, Any], sweeps: list[Sweep]) -> None:
@@ -204,7 +170,7 @@ def _write_extras(fitter: Fitter, report: dict[str, Any], sweeps: list[Sweep]) -
         report["settings"] = {name: getattr(options, name) for name in names}
         report |= {"threads": thread_count(), "ranks": team.size}
         report["all_reduces"] = {"rounds": team.rounds, "bytes": team.bytes}
-        report["fits"] = [] if sweeps else [vars(fit) for fit in fitter.fits]
+        report["fits"] = [] if sweeps else fitter.fits
         write_report(options.report, report)
     if options.plot is not None:
         fitter.console.status("plotting")

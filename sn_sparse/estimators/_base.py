@@ -1,9 +1,8 @@
-"""What the estimators share: checking the data, and predicting."""
-
-from __future__ import annotations
+"""What the estimators share: parameters, checking the data, and predicting."""
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,23 +14,49 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._glm.description import Description
+from .._glm.problem import Fit, Problem
+from .._glm.samples import Samples
 from .._inputs.checks import as_vector, as_weights, check_indices, real_array
 from .._kernels.jit import Array, Vector
-from ._problem import Fit
-from ._samples import Samples
-from ._settings import Settings
+from .._newton.result import Status
+from ._settings import describe, problem_of
 
-_INPUT = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+_COMPLAINTS = {
+    Status.MAX_ITER: "it reached max_iter. Raise max_iter, or tol.",
+    Status.MAX_TIME: "it reached max_time. Raise max_time, or tol.",
+    Status.UNBOUNDED: (
+        "the classes are separable, so with no penalty the likelihood has no maximum and the "
+        "coefficients' size is arbitrary. Use a finite C."
+    ),
+    Status.STALLED: "rounding error stopped it. Raise tol, lower C, or rescale the features.",
+    Status.NOT_FINITE: "the arithmetic overflowed. Rescale the features, the weights or C.",
+}
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
 class LogisticModel(ClassifierMixin, BaseEstimator):
-    class_weight: Any
-    coef_: Any
+    """Its fields are the parameters that `LogisticRegression` explains."""
+
+    penalty: str | None = "auto"
+    penalty_factor: Any = None
+    bounds: Any = None
+    class_weight: Any = None
+    tol: float = 1e-4
+    max_iter: int = 1000
+    max_time: float | None = None
+    solver: str = "auto"
+    intercept_scaling: float = 1
+    multi_class: str = "auto"
+    n_jobs: int | None = None
+    verbose: int = 0
+    dual: bool = False
+    random_state: Any = None
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Array:
         """`X @ coef_.T + intercept_ + offset`: a vector for two classes, else a column a class."""
         check_is_fitted(self, "coef_")
-        X = validate_data(self, _in_range(X), reset=False, **_INPUT)
+        X = self._validate(X, reset=False)
         scores = X @ self.coef_.T
         scores = (scores.toarray() if sp.issparse(scores) else scores) + self.intercept_
         if offset is not None:
@@ -58,7 +83,7 @@ class LogisticModel(ClassifierMixin, BaseEstimator):
     def sparsify(self) -> Any:
         """Store `coef_` as a sparse matrix, and return the estimator."""
         check_is_fitted(self, "coef_")
-        self.coef_ = sp.csr_matrix(self.coef_)
+        self.coef_: Any = sp.csr_matrix(self.coef_)
         return self
 
     def densify(self) -> Any:
@@ -78,28 +103,31 @@ class LogisticModel(ClassifierMixin, BaseEstimator):
     # The default serves a model whose `coef_`, `intercept_` and `classes_` were set by hand.
     _scheme = "multinomial"
 
-    def _read(
-        self, X: Any, y: Any, sample_weight: Any, offset: Any
-    ) -> tuple[Samples, Settings, Array]:
-        """The checked data, with the class weights applied; the settings; and the classes."""
-        X, y = validate_data(self, _in_range(X), y, **_INPUT)
+    def _validate(self, X: Any, **more: Any) -> Any:
+        if sp.issparse(X) and X.ndim == 2:  # scikit-learn and SciPy take the indices on trust
+            check_indices(X, "X")
+        return validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32], **more)
+
+    def _read(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Problem, Array]:
+        """The checked problem, with the class weights applied, and the classes."""
+        X, y = self._validate(X, y=y)
         check_classification_targets(y)
         classes, labels = np.unique(y, return_inverse=True)
-        if classes.size < 2:
-            raise ValueError(
-                "a fit needs samples of at least 2 classes, but the data contains only one "
-                f"class: {classes.tolist()[0]!r}"
-            )
-        settings = Settings.of(self, X.shape[1], classes.size)
         weights = sample_weights(sample_weight, y.size)
         if self.class_weight is not None:
             weights *= _class_weights(self.class_weight, classes, labels, weights)[labels]
-        offset = None if offset is None else _as_offset(offset, (y.size, settings.rows))
-        return Samples(X, labels, weights, offset), settings, classes
+        if len(present := classes[np.bincount(labels, weights) > 0].tolist()) < 2:
+            raise ValueError(
+                "a fit needs samples of at least 2 classes with a weight above zero, but the data "
+                + (f"contains only one class: {present[0]!r}" if present else "contains none")
+            )
+        model = describe(self, X.shape[1], classes.size)
+        offset = None if offset is None else _as_offset(offset, (y.size, model.classes.size))
+        return problem_of(self, model, Samples(X, labels, weights, offset)), classes
 
-    def _adopt(self, table: Array, classes: Array, settings: Settings, dtype: Any) -> None:
-        self.classes_, self._scheme = classes, settings.scheme
-        self.coef_, self.intercept_ = table[:, :-1].astype(dtype), table[:, -1].astype(dtype)
+    def _adopt(self, table: Array, classes: Array, model: Description) -> None:
+        self.classes_, self._scheme = classes, model.scheme
+        self.coef_, self.intercept_ = model.split(table)
 
 
 def sample_weights(given: Any, size: int) -> Vector:
@@ -115,15 +143,9 @@ def sample_weights(given: Any, size: int) -> Vector:
 
 
 def warn_of_failures(fits: Iterable[Fit]) -> None:
-    for complaint in dict.fromkeys(complaint for fit in fits for complaint in fit.complaints):
+    failures = [end for fit in fits for end in fit.outcomes.values() if not end.success]
+    for complaint in dict.fromkeys(_COMPLAINTS.get(end.status, end.message) for end in failures):
         warnings.warn(f"The fit did not converge: {complaint}", ConvergenceWarning, stacklevel=3)
-
-
-def _in_range(X: Any) -> Any:
-    """scikit-learn and SciPy take a sparse matrix's indices on trust."""
-    if sp.issparse(X) and X.ndim == 2:
-        check_indices(X, "X")
-    return X
 
 
 def _class_weights(given: Any, classes: Array, labels: Array, weights: Vector) -> Vector:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._glm.cross_validation import best_of, search_grid
+from .._glm.problem import Fit
 from .._kernels.jit import Array, Vector
 from ._base import LogisticModel, sample_weights, warn_of_failures
 from ._logistic import LogisticRegression
-from ._problem import Fit, Problem
-from ._samples import Samples
-from ._settings import Settings, grid_of, l1_share
+from ._settings import grid_of, l1_share
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
 class LogisticRegressionCV(LogisticModel):
     """A drop-in for scikit-learn's `LogisticRegressionCV`: one warm-started path for each fold.
 
@@ -46,89 +47,52 @@ class LogisticRegressionCV(LogisticModel):
         As in scikit-learn.
     """
 
-    def __init__(
-        self,
-        *,
-        Cs: Any = 10,
-        l1_ratios: Any = None,
-        cv: Any = None,
-        scoring: Any = None,
-        refit: bool = True,
-        use_legacy_attributes: bool = True,
-        fit_intercept: bool = True,
-        penalty: str = "auto",
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        class_weight: Any = None,
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        max_time: float | None = None,
-        solver: str = "auto",
-        intercept_scaling: float = 1.0,
-        multi_class: str = "auto",
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        dual: bool = False,
-        random_state: Any = None,
-    ) -> None:
-        self.Cs = Cs
-        self.l1_ratios = l1_ratios
-        self.cv = cv
-        self.scoring = scoring
-        self.refit = refit
-        self.use_legacy_attributes = use_legacy_attributes
-        self.fit_intercept = fit_intercept
-        self.penalty = penalty
-        self.penalty_factor = penalty_factor
-        self.bounds = bounds
-        self.class_weight = class_weight
-        self.tol = tol
-        self.max_iter = max_iter
-        self.max_time = max_time
-        self.solver = solver
-        self.intercept_scaling = intercept_scaling
-        self.multi_class = multi_class
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.dual = dual
-        self.random_state = random_state
+    Cs: Any = 10
+    l1_ratios: Any = None
+    cv: Any = None
+    scoring: Any = None
+    refit: bool = True
+    use_legacy_attributes: bool = True
+    fit_intercept: bool = True
+    intercept_scaling: float = 1.0
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
     ) -> LogisticRegressionCV:
         """Search and fit. Weights and offsets count in the scores too; `groups` goes to `cv`."""
         grid, ratios, scorer = grid_of(self.Cs), self._ratios(), self._scorer()
-        samples, settings, classes = self._read(X, y, sample_weight, offset)
-        y = classes[samples.labels]
+        problem, classes = self._read(X, y, sample_weight, offset)
+        samples, y = problem.samples, classes[problem.samples.y]
         folds = list(check_cv(self.cv, y, classifier=True).split(samples.X, y, groups))
         if not folds:
             raise ValueError("cv gave no folds")
         # Scores count the samples' own weights, without those of the classes.
-        scored = replace(samples, weights=sample_weights(sample_weight, y.size))
-        each = settings if settings.threads is None else replace(settings, threads=1)
+        weights = None if sample_weight is None else sample_weights(sample_weight, y.size)
+        each = problem if problem.threads is None else replace(problem, threads=1)
 
-        def search(train: Array, test: Array) -> tuple[list[Fit], list[float]]:
-            problem, held_out = Problem(samples.take(train), each), scored.take(test)
-            fits = [fit for ratio in ratios for fit in problem.path(grid, ratio)]
-            model = _HeldOutModel(held_out, classes, settings, sample_weight is not None)
-            return fits, [model.rate(fit, scorer) for fit in fits]
+        def rate(fits: list[Fit], test: Array) -> list[float]:
+            held_out, judge, scores = samples.take(test), _HeldOutModel(), []
+            weighted = {} if weights is None else {"sample_weight": weights[test]}
+            judge.offset, judge.n_features_in_ = held_out.offset, self.n_features_in_
+            for fit in fits:
+                judge._adopt(fit.table, classes, problem.model)
+                scores.append(scorer(judge, held_out.X, y[test], **weighted))
+            return scores
 
-        results = Parallel(self.n_jobs, prefer="threads")(delayed(search)(*fold) for fold in folds)
-        fits = [fit for fold_fits, _ in results for fit in fold_fits]
-        shape = (len(folds), ratios.size, grid.size)
-        scores = np.reshape([fold_scores for _, fold_scores in results], shape)
-        tables = np.array([fit.table for fit in fits]).reshape(*shape, settings.rows, -1)
-        n_iter = np.reshape([max(fit.n_iter) for fit in fits], shape)
+        def on_threads(search: Any, folds: Any) -> Any:
+            return Parallel(self.n_jobs, prefer="threads")(map(delayed(search), folds))
 
-        best_C, best_ratio = _best(scores.mean(axis=0, keepdims=True) if self.refit else scores)
+        fits, tables, scores = search_grid(each, folds, grid, ratios, rate, on_threads)
+        n_iter = np.reshape([max(fit.iterations) for fit in fits], scores.shape)
+        best_C, best_ratio = best_of(scores.mean(axis=0, keepdims=True) if self.refit else scores)
         table = tables[np.arange(len(folds)), best_ratio, best_C].mean(axis=0)
         C, ratio = float(grid[best_C].mean()), float(ratios[best_ratio].mean())
         if self.refit:
-            fits.append(Problem(samples, settings).fit(C, ratio, table))
+            fits.append(problem.prepared().fit(C, ratio, table))
             table = fits[-1].table
-        self._adopt(table, classes, settings, samples.dtype_for(table))
+        self._adopt(samples.rounded(table), classes, problem.model)
         self.Cs_, self.l1_ratios_ = grid, ratios if self._has_ratios() else np.array([None])
-        self._publish(C, ratio, scores, tables if self.fit_intercept else tables[..., :-1], n_iter)
+        self._publish(C, ratio, scores, tables, n_iter)
         warn_of_failures(fits)
         return self
 
@@ -141,8 +105,7 @@ class LogisticRegressionCV(LogisticModel):
         return get_scorer("accuracy" if self.scoring in (None, "warn") else self.scoring)
 
     def _has_ratios(self) -> bool:
-        unset = isinstance(self.l1_ratios, str) and self.l1_ratios == "warn"
-        return not (self.l1_ratios is None or unset)
+        return str(self.l1_ratios) not in ("None", "warn")
 
     def _ratios(self) -> Vector:
         if self.penalty is None:
@@ -170,25 +133,10 @@ class LogisticRegressionCV(LogisticModel):
         self.C_, self.l1_ratio_, self.scores_, self.coefs_paths_, self.n_iter_ = found
 
 
-def _best(scores: Array) -> tuple[Array, ...]:
-    """Each fold's best C and ratio, as positions. A tie goes to the earlier C; NaN never wins."""
-    by_C = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2)
-    return np.unravel_index(by_C.reshape(len(scores), -1).argmax(axis=1), by_C.shape[1:])
-
-
 class _HeldOutModel(LogisticRegression):
     """What a scorer sees. It knows the held-out samples' offsets, which no scorer passes on."""
 
-    def __init__(self, samples: Samples, classes: Array, settings: Settings, weighted: bool):
-        super().__init__()
-        self.samples, self.classes, self.settings = samples, classes, settings
-        self.weighted, self.n_features_in_ = weighted, samples.X.shape[1]
-
-    def rate(self, fit: Fit, scorer: Any) -> float:
-        samples = self.samples
-        self._adopt(fit.table, self.classes, self.settings, np.float64)
-        weighted = {"sample_weight": samples.weights} if self.weighted else {}
-        return scorer(self, samples.X, self.classes[samples.labels], **weighted)
+    offset: Array | None = None
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Array:
-        return super().decision_function(X, offset=self.samples.offset)
+        return super().decision_function(X, offset=self.offset)

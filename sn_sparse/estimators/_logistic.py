@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._glm.path import fit_path
 from .._kernels.jit import Array, Vector
 from ._base import LogisticModel, warn_of_failures
-from ._problem import Problem
 from ._settings import grid_of, l1_share, loss_weight
 
 
+@dataclass(repr=False, eq=False)
 class LogisticRegression(LogisticModel):
     """A drop-in for scikit-learn's `LogisticRegression`, binary or multinomial.
 
@@ -59,57 +61,22 @@ class LogisticRegression(LogisticModel):
         As in scikit-learn.
     """
 
-    def __init__(
-        self,
-        C: float = 1.0,
-        l1_ratio: float | None = 0.0,
-        fit_intercept: bool = True,
-        *,
-        penalty: str | None = "auto",
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        class_weight: Any = None,
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        max_time: float | None = None,
-        warm_start: bool = False,
-        solver: str = "auto",
-        intercept_scaling: float = 1,
-        multi_class: str = "auto",
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        dual: bool = False,
-        random_state: Any = None,
-    ) -> None:
-        self.C = C
-        self.l1_ratio = l1_ratio
-        self.fit_intercept = fit_intercept
-        self.penalty = penalty
-        self.penalty_factor = penalty_factor
-        self.bounds = bounds
-        self.class_weight = class_weight
-        self.tol = tol
-        self.max_iter = max_iter
-        self.max_time = max_time
-        self.warm_start = warm_start
-        self.solver = solver
-        self.intercept_scaling = intercept_scaling
-        self.multi_class = multi_class
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.dual = dual
-        self.random_state = random_state
+    C: float = 1.0
+    l1_ratio: float | None = 0.0
+    fit_intercept: bool = True
+    _: KW_ONLY
+    warm_start: bool = False
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
     ) -> LogisticRegression:
         """Fit the model. `offset` is added to the decision function, and has its shape."""
         l1_ratio, C = l1_share(self.penalty, self.l1_ratio), loss_weight(self.penalty, self.C)
-        samples, settings, classes = self._read(X, y, sample_weight, offset)
-        start = self._previous((settings.rows, samples.X.shape[1]))
-        fit = Problem(samples, settings).fit(C, l1_ratio, start)
-        self._adopt(fit.table, classes, settings, samples.dtype_for(fit.table))
-        self.n_iter_ = np.array(fit.n_iter, dtype=np.int32)
+        problem, classes = self._read(X, y, sample_weight, offset)
+        start = self._previous((problem.model.classes.size, self.n_features_in_))
+        fit = problem.prepared().fit(C, l1_ratio, start)
+        self._adopt(problem.samples.rounded(fit.table), classes, problem.model)
+        self.n_iter_ = np.array(fit.iterations, dtype=np.int32)
         warn_of_failures([fit])
         return self
 
@@ -123,7 +90,7 @@ class LogisticRegression(LogisticModel):
                 f"{coef.shape}, but this data needs {shape}"
             )
         intercept = np.broadcast_to(getattr(self, "intercept_", 0.0), shape[:1])
-        return np.column_stack([coef, intercept]).astype(np.float64)
+        return np.column_stack([coef, intercept]) if self.fit_intercept else coef
 
 
 class RegularizationPath(NamedTuple):
@@ -149,10 +116,9 @@ def logistic_regression_path(
         raise ValueError("a path takes its values of C from Cs, and needs a penalty")
     estimator, grid = LogisticRegression(**params), grid_of(Cs)
     l1_ratio = l1_share(estimator.penalty, estimator.l1_ratio)
-    samples, settings, classes = estimator._read(X, y, sample_weight, offset)
-    fits = Problem(samples, settings).path(grid, l1_ratio)
+    problem, classes = estimator._read(X, y, sample_weight, offset)
+    fits = fit_path(problem.prepared(), grid, l1_ratio)
     warn_of_failures(fits)
-    tables = np.array([fit.table for fit in fits])
-    tables = tables.astype(samples.dtype_for(tables), copy=False)
-    n_iter = np.array([max(fit.n_iter) for fit in fits])
-    return RegularizationPath(grid, tables[..., :-1], tables[..., -1], n_iter, classes)
+    tables = problem.samples.rounded(np.array([fit.table for fit in fits]))
+    n_iter = np.array([max(fit.iterations) for fit in fits])
+    return RegularizationPath(grid, *problem.model.split(tables), n_iter, classes)

@@ -1,73 +1,58 @@
 """What scikit-learn's parameters mean for the problem that is solved."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import time
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._glm.description import Description
+from .._glm.problem import Problem
+from .._glm.samples import Samples
 from .._inputs.bounds import split_bounds
 from .._inputs.checks import as_count, as_number, as_vector, as_weights, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_count
+from ..objectives import Logistic, Multinomial
 
 _SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 # "deprecated" is scikit-learn's own default, so that its `get_params()` can be passed on.
 _UNSET = ("auto", "deprecated")
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The checked parameters that stay the same along a path."""
+def describe(estimator: Any, n_features: int, n_classes: int) -> Description:
+    """The model, for labels that are positions in `classes_`."""
+    for name in ("dual", "fit_intercept", "warm_start", "refit"):
+        if not isinstance(flag := getattr(estimator, name, False), bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {flag!r}")
+    liblinear = _choice(estimator.solver, "solver", _SOLVERS) == "liblinear"
+    scheme = _scheme(estimator.multi_class, liblinear, n_classes)
+    loss: Any = partial(Multinomial, n_classes=n_classes) if scheme == "multinomial" else Logistic
+    classes = np.arange(n_classes) if n_classes > 2 else np.array([1])
+    scaling = as_number(estimator.intercept_scaling, "intercept_scaling", above=0)
+    given = 1.0 if estimator.penalty_factor is None else estimator.penalty_factor
+    factors, constant = as_weights(given, "penalty_factor", n_features), None
+    if estimator.fit_intercept:  # LIBLINEAR's is one more feature, penalized like the rest
+        factors, constant = np.append(factors, liblinear), scaling if liblinear else 1.0
+    bounds = _bounds(estimator.bounds, classes.size, n_features, factors.size)
+    return Description(loss, scheme, classes, factors, constant, bounds)
 
-    #: "binary", "ovr" (one against the rest), "multinomial", or "pair": a softmax of two classes.
-    scheme: str
-    #: The rows of `coef_`.
-    rows: int
-    #: The value in the intercept's column, or None for no intercept.
-    constant: float | None
-    #: The penalty's factor for each column, the intercept's included.
-    factors: Vector
-    #: Lower and upper bounds, with a row for each column and a column for each row of `coef_`.
-    bounds: tuple[Array, Array] | None
-    ftol: float
-    max_iter: int
-    deadline: float
-    threads: int | None
-    verbose: bool
 
-    @classmethod
-    def of(cls, estimator: Any, n_features: int, n_classes: int) -> Settings:
-        for name in ("dual", "fit_intercept", "warm_start", "refit"):
-            if not isinstance(flag := getattr(estimator, name, False), bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {flag!r}")
-        liblinear = _choice(estimator.solver, "solver", _SOLVERS) == "liblinear"
-        scheme = _scheme(estimator.multi_class, liblinear, n_classes)
-        rows = n_classes if n_classes > 2 else 1
-        scaling = as_number(estimator.intercept_scaling, "intercept_scaling", above=0)
-        given = 1.0 if estimator.penalty_factor is None else estimator.penalty_factor
-        factors, constant = as_weights(given, "penalty_factor", n_features), None
-        if estimator.fit_intercept:  # LIBLINEAR's is one more feature, penalized like the rest
-            factors, constant = np.append(factors, liblinear), scaling if liblinear else 1.0
-        unlimited = estimator.max_time in (None, math.inf)
-        seconds = math.inf if unlimited else as_number(estimator.max_time, "max_time", at_least=0)
-        return cls(
-            scheme=scheme,
-            rows=rows,
-            constant=constant,
-            factors=factors,
-            bounds=_bounds(estimator.bounds, rows, n_features, factors.size),
-            # The objective's error goes with the square of the gradient that `tol` bounds.
-            ftol=max(as_number(estimator.tol, "tol", at_least=0) ** 2, 1e-24),
-            max_iter=as_count(estimator.max_iter, "max_iter"),
-            deadline=time.monotonic() + seconds,
-            threads=_threads(estimator.n_jobs),
-            verbose=as_count(estimator.verbose, "verbose") > 0,
-        )
+def problem_of(estimator: Any, model: Description, samples: Samples) -> Problem:
+    """With the estimator's limits. Its time starts now."""
+    unlimited = estimator.max_time in (None, math.inf)
+    seconds = math.inf if unlimited else as_number(estimator.max_time, "max_time", at_least=0)
+    deadline, verbose = time.monotonic() + seconds, as_count(estimator.verbose, "verbose") > 0
+    # The objective's error goes with the square of the gradient that `tol` bounds.
+    ftol = max(as_number(estimator.tol, "tol", at_least=0) ** 2, 1e-24)
+    fixed = {"ftol": ftol, "max_iter": as_count(estimator.max_iter, "max_iter"), "verbose": verbose}
+
+    def options(row: int, f: Any) -> dict[str, Any]:
+        return fixed | {"max_time": max(0.0, deadline - time.monotonic())}
+
+    return Problem(model, samples, options, _threads(estimator.n_jobs), in_order=verbose)
 
 
 def _choice(value: Any, name: str, options: tuple[str | None, ...]) -> Any:
@@ -99,7 +84,7 @@ def _bounds(given: Any, rows: int, n_features: int, width: int) -> tuple[Array, 
     if given is None:
         return None
     ends = split_bounds(given, n_features, stacklevel=4)
-    lower, upper = np.full((width, rows), -np.inf), np.full((width, rows), np.inf)
+    lower, upper = np.full((rows, width), -np.inf), np.full((rows, width), np.inf)
     for end, full, name in zip(ends, (lower, upper), ("lower", "upper"), strict=True):
         if end is not None:
             array = real_array(end, f"the {name} end of bounds")
@@ -108,10 +93,10 @@ def _bounds(given: Any, rows: int, n_features: int, width: int) -> tuple[Array, 
                     f"the {name} end of bounds must be a number or have shape {(n_features,)} "
                     f"or {(rows, n_features)}, not {array.shape}"
                 )
-            full.T[:, :n_features] = array
+            full[:, :n_features] = array
     empty = np.argwhere(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))
     if empty.size:
-        raise ValueError(f"no number lies within the bounds of feature {empty[0, 0]}")
+        raise ValueError(f"no number lies within the bounds of feature {empty[:, 1].min()}")
     return lower, upper
 
 

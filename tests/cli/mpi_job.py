@@ -11,9 +11,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from sn_sparse._cli import fitting, main
+from sn_sparse._cli import main
+from sn_sparse._glm import problem
 
-world, solve = MPI.COMM_WORLD, fitting.solve
+world, solve = MPI.COMM_WORLD, problem.solve
 
 
 def run_out_of_memory():
@@ -37,7 +38,7 @@ def solve_with(mishap):
 
 codes = []
 for words in json.loads(sys.argv[1]):
-    fitting.solve = solve_with(MISHAPS[words.pop(0)]) if words[0] in MISHAPS else solve
+    problem.solve = solve_with(MISHAPS[words.pop(0)]) if words[0] in MISHAPS else solve
     codes.append(world.allgather(main(["train", "--mpi", *words])))
 if world.rank == 0:
     Path("codes").write_text(json.dumps(codes))

@@ -51,3 +51,16 @@ def test_damaged_pickled_and_newer_files_are_refused(cli):
     causes = dict.fromkeys(["cut", "flipped", "pickled.npz"], "damaged")
     for name, cause in (causes | {"narrow.npz": "do not suit", "newer.npz": "version 2"}).items():
         assert cause in cli("train", "--checkpoint", name, BINARY, code=2).err
+
+
+@pytest.mark.parametrize("failing", ["checkpoint", "log", "report"])
+def test_no_later_failure_loses_the_model(cli, monkeypatch, failing):
+    def full_disk(*arguments):
+        if failing != "log" or not arguments[1].startswith("Read"):
+            raise OSError("No space left on device")
+
+    cli("train", MULTICLASS, "expected")
+    targets = {"checkpoint": "Checkpoint.save", "log": "Console.say", "report": "write_report"}
+    monkeypatch.setattr(f"sn_sparse._cli.training.{targets[failing]}", full_disk)
+    cli("train", "--checkpoint", "saved", "--report", "report", MULTICLASS, "model", code=2)
+    assert Path("model").read_text() == Path("expected").read_text()

@@ -83,6 +83,6 @@ def test_other_failures_have_their_own_codes(cli, monkeypatch, error, code, text
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(training.Fitter, "fit_each", fail)
+    monkeypatch.setattr(training.Fitter, "fit", fail)
     assert text in cli("train", BINARY, code=code).err
     assert not os.listdir()

@@ -41,7 +41,11 @@ def test_ranks_agree_with_one_process(cli, ranks):
         (["tiny"], {}),
     ]
     jobs = [["-q", *options, f"shared{k}"] for k, (options, _) in enumerate(cases)]
-    jobs += [["-q", "-v", 2, "--report", "report", BINARY], ["-q", "bad"], ["-q", "tiny", "tiny"]]
+    jobs += [
+        ["-q", "-C", "-c", 8, "-v", 2, "--report", "report", BINARY],
+        ["-q", "bad"],
+        ["-q", "tiny", "tiny"],
+    ]
     code, out, err = train_on(ranks, *jobs, ["-q", "--max-time", 0, BINARY])
     assert code == 0, err
     assert json.loads(Path("codes").read_text()) == [[c] * ranks for c in [0] * 7 + [2, 2, 3]]

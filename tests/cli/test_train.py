@@ -144,3 +144,12 @@ def test_plots_show_the_name_as_text(cli, options):
     Path(name).write_bytes(MULTICLASS.read_bytes())
     assert cli("train", *options, "--plot", "plot.svg", name).err == ""
     assert r"$\nonsense{$ &lt;b&gt;" in Path("plot.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("solver", [0, 2, 6])
+def test_the_search_scores_as_separate_validations_do(cli, solver):
+    cli("train", "-s", solver, "-C", "-c", 2**-6, "-v", 3, "--report", "search", BINARY)
+    for trial in json.loads(Path("search").read_text())["search"]["trials"][::4]:
+        cli("train", "-s", solver, "-c", trial["cost"], "-v", 3, "--report", "alone", BINARY)
+        alone = json.loads(Path("alone").read_text())["cross_validation"]
+        assert trial["accuracy"] == pytest.approx(alone["accuracy"], abs=1.5 / 800)

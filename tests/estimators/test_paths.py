@@ -89,3 +89,15 @@ def test_the_gap_with_an_intercept_bounds_the_error(l1_ratio):
         gap = point.gap(psi, point.gradient + psi.subgradient(x, point.gradient, x))
         error = point.value + psi.value(x) - model.value(optimum) - psi.value(optimum)
         assert error - 1e-12 <= gap <= 1e3 * distance
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+def test_classes_side_by_side_give_the_same_path(l1_ratio, monkeypatch):
+    monkeypatch.setenv("SN_SPARSE_NUM_THREADS", "2")
+    X, y = make_data(5)
+    one, two = (
+        logistic_regression_path(X, y, 4, l1_ratio=l1_ratio, multi_class="ovr", n_jobs=jobs)
+        for jobs in (1, 2)
+    )
+    np.testing.assert_array_equal(one.coefs, two.coefs)
+    np.testing.assert_array_equal(one.intercepts, two.intercepts)

@@ -31,15 +31,14 @@ _FLOAT32_TERMS = 100.0
 @dataclass(frozen=True)
 class Samples:
     X: Any
-    #: Positions in `classes_`.
-    labels: Array
+    y: Array
     weights: Vector
-    #: A column for each row of `coef_`.
+    #: A column for each row of the table of weights.
     offset: Array | None
 
     def take(self, rows: Array | slice) -> Samples:
         offset = None if self.offset is None else self.offset[rows]
-        return Samples(self.X[rows], self.labels[rows], self.weights[rows], offset)
+        return Samples(self.X[rows], self.y[rows], self.weights[rows], offset)
 
     def merged(self) -> Samples:
         """With weights in place of repeated samples, if the first rows show many."""
@@ -49,7 +48,7 @@ class Samples:
         _, firsts, groups = np.unique(self._keys(), return_index=True, return_inverse=True)
         sources = firsts[groups]
         later = np.flatnonzero(sources != np.arange(sources.size))
-        for part in (self.X, self.labels[:, None], self.offset):  # equal keys prove nothing
+        for part in (self.X, self.y[:, None], self.offset):  # equal keys prove nothing
             if part is not None:
                 unlike = later[np.ravel((part[later] != part[sources[later]]).sum(axis=1)) > 0]
                 sources[unlike] = unlike
@@ -59,15 +58,15 @@ class Samples:
     def _keys(self) -> Vector:
         """Numbers that are equal for equal samples, and seldom for others."""
         keys = as_design(self.X, "X").times(np.random.default_rng(0).random(self.X.shape[1]))
-        return keys + np.pi * self.labels + (0.0 if self.offset is None else self.offset[:, 0])
+        return keys + np.pi * self.y + (0.0 if self.offset is None else self.offset[:, 0])
 
-    def dtype_for(self, tables: Array) -> Any:
-        """The data's own, unless that would spoil the predictions, as on a column of dates."""
+    def rounded(self, tables: Array) -> Array:
+        """In the data's precision, unless that would spoil predictions, as on a column of dates."""
         if self.X.dtype == np.float32:
             sizes = np.abs(tables).reshape(-1, tables.shape[-1]).max(axis=0)
-            if np.median(abs(_some_rows(self.X)) @ sizes[:-1]) <= _FLOAT32_TERMS:
-                return np.float32
-        return np.float64
+            if np.median(abs(_some_rows(self.X)) @ sizes[: self.X.shape[1]]) <= _FLOAT32_TERMS:
+                return tables.astype(np.float32)
+        return tables
 
 
 def _some_rows(X: Any) -> Any:
@@ -97,7 +96,7 @@ def centers_of(X: Any, weights: Vector) -> Vector:
     return centers
 
 
-def less_centers(X: Any, centers: Vector, constant: float) -> Any:
+def less_centers(X: Any, centers: Vector, constant: Any) -> Any:
     """With the constant column, and in float64: float32 would round the differences."""
     if sp.issparse(X):
         ones = sp.csr_matrix(np.ones((X.shape[0], 1)))

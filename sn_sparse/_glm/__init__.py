@@ -1,0 +1,1 @@
+"""Linear models: their description, and their fit, path and cross-validation."""

@@ -1,0 +1,119 @@
+"""A linear model with its data, and its fit at one C."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.hessian import DENSE_LIMIT
+from .._kernels.jit import Array, Vector
+from .._kernels.threads import in_parallel, thread_count, thread_limit
+from .._linalg.memory import factor_budget
+from .._newton.result import Outcome
+from .._newton.solve import solve
+from .._operators.design_input import as_design
+from .description import Description
+from .samples import Samples, centers_of, in_best_storage, less_centers
+
+
+class Fit(NamedTuple):
+    table: Array
+    #: By the first row that it fitted, each solve: one, or one a class against the rest.
+    outcomes: dict[int, Outcome]
+
+    @property
+    def iterations(self) -> list[int]:
+        return [len(outcome.trace) for outcome in self.outcomes.values()]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """To be fitted, its `samples.X` must be a design: the caller's own, or that of `prepared`."""
+
+    model: Description
+    samples: Samples
+    #: Gives the arguments of `solve` for a row of the table and its f, as that solve begins.
+    options: Callable[[int, Any], dict[str, Any]] = lambda row, f: {}
+    threads: int | None = None
+    #: Whether the classes must be fitted one after another.
+    in_order: bool = False
+    #: Rows of the table that stay as they start.
+    skipped: Collection[int] = ()
+    #: What was taken from each feature, and is made up for in the intercept.
+    centers: Vector | float = 0.0
+
+    def prepared(self) -> Problem:
+        """The same problem, with the data in the form that suits the solver best."""
+        samples, constant, centers = self.samples, self.model.constant, np.zeros(1)
+        if not samples.weights.all():
+            samples = samples.take(np.flatnonzero(samples.weights))
+        with thread_limit(self.threads):
+            samples = samples.merged()
+            X, weights, offset = in_best_storage(samples.X), samples.weights, samples.offset
+            # A free intercept absorbs any shift of the columns exactly.
+            if self.model.has_free_intercept and (centers := centers_of(X, weights)).any():
+                X, constant = less_centers(X, centers, constant), None
+            if self.model.scheme == "pair":
+                X, constant, weights = 2 * X, constant and 2 * constant, weights / 2
+                offset = None if offset is None else 2 * offset
+            design: Any = as_design(X, "X", constant_column=constant)
+        # With the same metric, a weighted row and a repeated one give the same iterates.
+        design.row_counts = weights / weights.mean()
+        return replace(self, samples=Samples(design, samples.y, weights, offset), centers=centers)
+
+    def sides(self, row: int) -> Array:
+        """How many samples count for the row's class, and how many against it."""
+        signs, weights = self.model.targets(self.samples, row)
+        own = [np.count_nonzero(side * signs * weights > 0) for side in (1, -1)]
+        return self.samples.X.total(np.array(own, np.float64))
+
+    def fit(self, C: float, l1_ratio: float, start: Array | None = None, **hints: Any) -> Fit:
+        """Fit from a table, or from the classes' shares alone. `hints` go to `solve`."""
+        model = self.model
+        table = model.null_table(self.samples) if start is None else start.astype(np.float64)
+        if start is not None and model.constant is not None:
+            table[:, -1] = (table[:, -1] + self._shift(table)) / model.constant
+        height = len(table) if model.scheme == "multinomial" else 1
+        firsts = [row for row in range(0, len(table), height) if row not in self.skipped]
+
+        def fit_rows(first: int, threads: int | None) -> Outcome:
+            rows = slice(first, first + height)
+            with thread_limit(threads), np.errstate(all="ignore"):  # `solve` reports overflow
+                f, psi = model.objective(self.samples, rows, C, l1_ratio)
+                outcome = solve(
+                    f, table[rows].T.ravel(), psi=psi, **self.options(first, f), **hints
+                )
+            table[rows] = outcome.x.reshape(-1, height).T
+            return replace(outcome, x=table[rows], jac=np.empty(0))  # one table is memory enough
+
+        with thread_limit(self.threads):
+            if self._can_fit_side_by_side(len(firsts), l1_ratio):
+                outcomes = in_parallel(fit_rows, [(first, 1) for first in firsts])
+            else:
+                outcomes = [fit_rows(first, None) for first in firsts]
+        if model.constant is not None:
+            table[:, -1] = model.constant * table[:, -1] - self._shift(table)
+        if model.scheme == "multinomial":
+            # Adding a number to all classes changes nothing. Where nothing fixes it, they sum to 0.
+            free = model.factors * (math.inf > C) == 0
+            if model.bounds is not None:
+                free &= np.isinf(model.bounds).all(axis=(0, 1))
+            table[:, free] -= table[:, free].mean(axis=0)
+        return Fit(table, dict(zip(firsts, outcomes, strict=True)))
+
+    def _can_fit_side_by_side(self, fits: int, l1_ratio: float) -> bool:
+        """A fit on each thread scales better than all threads on each fit, if memory allows."""
+        threads, design = thread_count(), self.samples.X
+        if self.in_order or not 1 < threads <= fits / 2:
+            return False
+        each = 200 * sum(design.shape) + 32 * min(*design.shape, DENSE_LIMIT) ** 2
+        if l1_ratio or self.model.bounds:  # it copies the data by columns
+            each += 12 * design.entries
+        return threads * each < factor_budget()
+
+    def _shift(self, table: Array) -> Vector:
+        return (table[:, :-1] * self.centers).sum(axis=1)
