@@ -22,9 +22,11 @@ def centered(design: Design) -> tuple[Design, Vector] | None:
         return None
     means = design.transposed_times(np.full(design.shape[0], 1 / height))
     far &= means**2 > _FAR_SHARE * sizes[1] / height
-    for j in np.flatnonzero(far[:-1]):  # of a constant column, only rounding would be left
-        column = design.stored_columns(np.array([j])).matrix()
-        far[j] = sum(design.largest(column.max(initial=-np.inf), -column.min(initial=np.inf))) > 0
+    if far[:-1].any():  # of a constant column, only rounding would be left
+        block = design.stored_columns(np.flatnonzero(far)).matrix()
+        block = block.toarray() if sp.issparse(block) else block
+        ends = design.largest(*block.max(0, initial=-np.inf), *-block.min(0, initial=np.inf))
+        far[far.copy()] = np.reshape(ends, (2, -1)).sum(axis=0) > 0
     if not far[:-1].any():
         return None
     centers = np.append((means * far)[:-1], 0.0)
