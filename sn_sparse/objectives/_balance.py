@@ -15,6 +15,8 @@ from ._margins import MarginEvaluation
 _STRONG, _WEAK, _FLAT = 1e-10, 1e-20, 1e-27
 # Each round of iterative refinement gains two digits or more.
 _REFINEMENTS = 6
+# A gap does not count the rounding of f itself, nor an effect of the data's that is as small.
+_VALUE_ROUNDING = 16 * DOUBLE
 
 
 def balance(
@@ -46,7 +48,9 @@ def balance(
             if root.shape[1] < chosen.size:
                 x = parts[0].x[chosen]
                 adrift = blocks[0].less_class_means(x - root @ (bend(x)[0] @ root))
-                doubt += math.sqrt(dot(noise, np.abs(np.where(pulled, x, adrift))))
+                hidden = dot(noise * ~pulled, np.abs(adrift))
+                hidden *= hidden > _VALUE_ROUNDING * abs(parts[0].value)
+                doubt += math.sqrt(hidden + dot(noise * pulled, np.abs(x)))
             return step, [block.shift for block in blocks], doubt
     return None
 

@@ -122,7 +122,7 @@ def test_an_elementwise_penalty_matches_the_built_in_one():
     assert own.success and own.fun == pytest.approx(built_in.fun, rel=2e-7)
 
 
-@pytest.mark.parametrize("seed", [2030, 2594, 2814])
+@pytest.mark.parametrize("seed", [2030, 2216, 2594, 2814])
 def test_drift_along_a_flat_direction_widens_the_gap(seed):
     assert judge(seed).kind == "solved"
 
