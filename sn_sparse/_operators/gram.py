@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +15,7 @@ from .._kernels.rows import sample_rows
 from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot
 from .design import Design, StoredDesign
+from .design_input import as_design
 from .hessians import as_ridge
 
 # A sparse Gram matrix is offered while it cannot outgrow the data by more than this factor.
@@ -27,6 +29,8 @@ WIDE = 4
 _SAMPLING_FROM, _LEAST_SAMPLE, _WORTH_SAMPLING = 100_000, 1000, 0.9
 # A step that must be more accurate than this gets the true Hessian.
 _EXACT_BELOW = 1e-6
+
+_stacks: WeakKeyDictionary[Design, WeakKeyDictionary[Design, Design]] = WeakKeyDictionary()
 
 
 class GramHessian(Hessian):
@@ -43,7 +47,7 @@ class GramHessian(Hessian):
         """`share` is the part of A's entries that lies in rows with a weight. `cautious` gives
         weights that model a long step better than the true ones do.
         """
-        self._cautious = cautious
+        self._cautious = cautious or (lambda: weights)
         super().__init__(
             design.shape[1], costs.gram_product(share * design.pass_cost, design.shape)
         )
@@ -83,12 +87,13 @@ class GramHessian(Hessian):
 
     @cached_property
     def _matrix(self) -> Any:
-        if self.form == "sparse" and self.gram is not None:
-            scaled = sp.diags(np.sqrt(self.weights)) @ self.gram.design.matrix()
+        design: Any = self.design  # only a stored one has a form
+        if self.form == "sparse":
+            scaled = sp.diags(np.sqrt(self.weights)) @ design.matrix()
             matrix = sp.csr_matrix(scaled.T @ scaled + sp.diags(self.ridge))
             matrix.sum_duplicates()
             return matrix
-        matrix = self.design.gram(self.weights)
+        matrix = design.gram(self.weights)
         matrix.flat[:: self.dim + 1] += self.ridge
         return matrix
 
@@ -96,7 +101,7 @@ class GramHessian(Hessian):
         return self._matrix if self.form else super().matrix()
 
     def inexact(self, error: float) -> "GramHessian":
-        weights = self._cautious() if self._cautious and error > _EXACT_BELOW else self.weights
+        weights = self._cautious() if error > _EXACT_BELOW else self.weights
         weights, share = sampled_rows(self.design, weights, self.ridge, error) or (weights, 1.0)
         return (
             self
@@ -114,9 +119,13 @@ class GramHessian(Hessian):
         return diagonal, self.ridge + weight * design.mean_squares
 
     def plus(self, other: Hessian) -> Hessian | None:
-        if other.gram is not None and other.gram.design is self.design:
-            _, weights, more = other.gram
-            return GramHessian(self.design, self.weights + weights, self.ridge + more)
+        if self.gram and isinstance(other, GramHessian) and other.gram:
+            return GramHessian(
+                _stacked(self.gram.design, other.gram.design),
+                np.append(self.weights, other.weights),
+                self.ridge + other.ridge,
+                cautious=lambda: np.append(self._cautious(), other._cautious()),
+            )
         if (ridge := as_ridge(other)) is None:
             return None
         return GramHessian(self.design, self.weights, self.ridge + ridge, cautious=self._cautious)
@@ -127,6 +136,17 @@ class GramHessian(Hessian):
 
     def restrict(self, chosen: Array) -> "GramHessian":
         return GramHessian(self.design.select_columns(chosen), self.weights, self.ridge[chosen])
+
+
+def _stacked(upper: StoredDesign, lower: StoredDesign) -> Design:
+    """A copy of the rows of both, which is made once and lasts as long as both do."""
+    known = _stacks.setdefault(upper, WeakKeyDictionary())
+    if lower not in known:
+        parts = [upper.matrix(), lower.matrix()]
+        is_dense = upper.columns is None and lower.columns is None
+        whole = np.vstack(parts) if is_dense else sp.vstack([*map(sp.csr_matrix, parts)])
+        known[lower] = as_design(whole, "the sum's data")
+    return known[lower]
 
 
 def sampled_rows(

@@ -12,7 +12,7 @@ from .._core.objective import Evaluation, Line, Objective
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Vector
-from .hessians import SumHessian
+from .hessians import sum_of
 from .metrics import as_metric
 from .oracle import as_objective, dimension_of
 
@@ -29,7 +29,8 @@ class Summable(Objective):
 class Sum(Summable):
     """The sum of oracles, built-in or the user's own. `a + b` builds one too.
 
-    Sparse Hessians add up to a sparse one. A sum with an operator stays matrix-free.
+    Sparse Hessians add up to a sparse one. A sum with an operator stays matrix-free. Linear
+    models are solved as one, on a copy of their rows.
     """
 
     def __init__(self, *terms: Any) -> None:
@@ -60,6 +61,7 @@ class _SumEvaluation(Evaluation):
         super().__init__(objective, terms[0].x, work)
         self._terms, self.trusted = terms, all(term.trusted for term in terms)
         self.ridge_value = sum(term.ridge_value for term in terms)
+        self.loosest_solve = min(term.loosest_solve for term in terms)
 
     @property
     def terms(self) -> Sequence[Evaluation]:
@@ -80,8 +82,7 @@ class _SumEvaluation(Evaluation):
         return np.sum([term.gradient for term in self.terms], axis=0)
 
     def _hessian(self) -> Hessian:
-        hessians = [term.hessian() for term in self.terms]
-        return SumHessian(hessians) if hessians[1:] else hessians[0]
+        return sum_of([term.hessian() for term in self.terms])
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         return _SumLine(self, direction, end)

@@ -129,3 +129,33 @@ def test_drift_along_a_flat_direction_widens_the_gap(seed):
 
 def test_rows_that_repeat_to_twelve_digits_get_no_false_proof():
     assert judge(2825).kind in ("solved", "unsolved")
+
+
+def uneven_columns(seed, height, width):
+    """Sparse rows whose columns differ widely in frequency, as words do."""
+    rng = np.random.default_rng(seed)
+    rows, columns = np.repeat(np.arange(height), 80), width * rng.random(80 * height) ** 4
+    A = sp.csr_matrix((rng.random(rows.size), (rows, columns.astype(int))), (height, width))
+    return A, A @ rng.normal(size=width) + rng.normal(size=height) > 0
+
+
+def assert_costs_alike(parts, whole):
+    # One rule for both, since an oracle's ridge proves no gap.
+    together, single = (sn.minimize(f, rtol=1e-8) for f in (parts, whole))
+    assert together.success and together.fun == pytest.approx(single.fun, rel=2e-7)
+    assert together.nhessp <= 1.25 * single.nhessp + 5
+
+
+@pytest.mark.parametrize("shape", [(1500, 8000), (200, 8000), (3000, 100)])
+def test_a_sum_with_a_diagonal_oracle_keeps_its_preconditioners(shape):
+    A, y = uneven_columns(1, *shape)
+    unit = sp.identity(shape[1], format="csr")
+    ridge = sn.Oracle(lambda x: x @ x / 2, lambda x: x, hessian=lambda x: unit, dim=shape[1])
+    assert_costs_alike(Logistic(A, y, C=100, l2=0) + ridge, Logistic(A, y, C=100))
+
+
+@pytest.mark.parametrize("shape", [(1500, 8000), (200, 8000), (3000, 100)])
+def test_a_sum_of_linear_models_costs_what_their_rows_do_together(shape):
+    A, y = uneven_columns(2, *shape)
+    first, second = (Logistic(A[k::2], y[k::2], C=100, l2=0.5) for k in (0, 1))
+    assert_costs_alike(first + second, Logistic(A, y, C=100))
