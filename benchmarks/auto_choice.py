@@ -17,7 +17,8 @@ import numpy as np
 from scipy import io, sparse
 
 import sn_sparse as sn
-from sn_sparse._linalg.sparse_cholesky import SparseCholesky, backend_name
+from sn_sparse._linalg.cholesky_backends import find_cholmod
+from sn_sparse._linalg.sparse_cholesky import SparseCholesky
 from sn_sparse.gallery import GraphPLaplacian, NonlinearDiffusion
 
 TARGET = 1.5
@@ -82,7 +83,7 @@ def main():
         sys.modules["sksparse.cholmod"] = None
     for settings in MANUAL.values():
         sn.minimize(NonlinearDiffusion((20, 20)), **settings)  # compiles
-    print(f"Seconds, with {backend_name()}.\n")
+    print(f"Seconds, with {'CHOLMOD' if find_cholmod() else 'SuperLU'}.\n")
     columns = ["Problem", "Unknowns", "auto", *MANUAL, "auto / best", "Target", "auto used"]
     print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
     for name, build in problems():

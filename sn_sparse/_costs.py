@@ -16,8 +16,12 @@ BURST = 5e7
 #: For each entry: a product of an operator, of which only the size is known; SciPy's product of
 #: two sparse matrices, for each pair; and allocating, mirroring or copying a dense matrix.
 OPERATOR, SPARSE_PAIR, DENSE_COPY = 10.0, 20.0, 3.0
+#: The softmax loss, for each margin; and a dense inverse, in factors of its order.
+SOFTMAX, INVERSE = 4.0, 6.0
 #: A user's preconditioner is taken to cost this many iterations to build, unless it says.
 USER_BUILD = 30.0
+#: Up to this width a Gram matrix stays in a core's cache.
+CACHED_WIDTH = 200
 
 
 def iteration(product: float, order: int) -> float:
@@ -32,6 +36,15 @@ def data_pass(entries: int, rows: int, *, dense: bool) -> float:
 def gram_product(one_pass: float, shape: tuple[int, int]) -> float:
     """The second pass finds each row in the cache."""
     return 1.5 * one_pass + sum(shape)
+
+
+def entry_pairs(squared_lengths: float, entries: int) -> float:
+    """Within each row, with the start of a loop for each entry."""
+    return (squared_lengths + 7 * entries) / 2
+
+
+def sparse_gram(pairs: float, width: int) -> float:
+    return pairs * (0.6 if width <= CACHED_WIDTH else 1.0)
 
 
 def dense_gram(entries: float, width: int) -> float:
@@ -52,6 +65,15 @@ def sweep(entries: float, coordinates: int, *, columns: bool, dense: bool) -> fl
 def class_run(classes: float) -> float:
     """One entry of the data against a run of classes."""
     return 1.5 + classes / DENSE_SPEEDUP
+
+
+def class_pass(entries: int, rows: int, classes: int) -> float:
+    return entries * class_run(classes) + 2.0 * rows * classes
+
+
+def class_grams(pairs: float, gram: float, entries: int, count: float) -> tuple[float, float]:
+    """Gram matrices in one pass together, and apart, where each copies the rows."""
+    return pairs * class_run(count) / 2, count * (gram + 6.0 * entries)
 
 
 def dense_factor(order: int) -> float:

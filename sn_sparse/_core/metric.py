@@ -13,6 +13,8 @@ from .._kernels.vectors import add_product, combine, dot, weighted_dot
 
 Map = Callable[[Vector], Vector]
 NOT_DEFINITE = "the metric must be symmetric and positive definite"
+# A smaller sum of squares, or one above its inverse, may have lost terms to the range of floats.
+_LEAST_SQUARE = 1e-280
 
 
 class Metric:
@@ -77,7 +79,7 @@ class DiagonalMetric(Metric):
 def _root(square: Callable[[Vector], float], v: Vector) -> float:
     """sqrt(square(v)), rescaled where the square would overflow or vanish."""
     value, size = square(v), 1.0
-    if not 1e-280 < value < 1e280:
+    if not _LEAST_SQUARE < value < 1 / _LEAST_SQUARE:
         size = float(np.abs(v).max(initial=0.0))
         if not 0 < size < math.inf:
             return size

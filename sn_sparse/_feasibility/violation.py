@@ -13,7 +13,7 @@ from .._kernels.jit import Vector
 from .._kernels.vectors import dot, weighted_dot
 from .._operators.design import Design
 from .._operators.gram import GramHessian
-from ..objectives._linear import LinearEvaluation, LinearModel
+from ..objectives._linear import LinearEvaluation, RowModel
 from ..objectives._polytope import ExcessLoss
 from .scaling import Scaling
 from .system import System
@@ -55,7 +55,7 @@ class Violation(Objective):
         self.system, self.scaling, self.p, self.dim = system, scaling, p, system.design.shape[1]
         self.row_loss = ExcessLoss(*system.rows, scaling.rows ** (p / 2), p)
         self.bound_loss = ExcessLoss(*system.bounds, scaling.bounds ** (p / 2), p)
-        self._rows = LinearModel(system.design, self.row_loss, np.zeros(self.dim))
+        self._rows = RowModel(system.design, self.row_loss, np.zeros(self.dim))
 
     def _evaluate(self, x: Vector, work: Work) -> ViolationEvaluation:
         self.system.share_clock(work)

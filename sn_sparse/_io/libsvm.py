@@ -27,6 +27,10 @@ TRAINABLE_INDEX = IndexLimit(
 )
 
 Progress = Callable[[int, int | None], None]
+# A batch keeps each thread busy, within a bound on the text that is held at once.
+_BLOCKS_A_THREAD, _MOST_BLOCKS = 4, 64
+# Over what the first batch suggests: room that is never used costs no memory.
+_ROOM = 1.25
 
 
 def read_libsvm(
@@ -147,8 +151,7 @@ def read_data(
         collector = _Collector(text, np.dtype(dtype))
         batch = _next_batch(blocks)
         parsed: list[Any] = []
-        # A quarter more than the first batch suggests: room that is never used costs no memory.
-        factor = 1.25 * text.size / text.consumed if batch and text.size else 1.0
+        factor = _ROOM * text.size / text.consumed if batch and text.size else 1.0
         while batch or parsed:
             # The next batch is read, and the last one stored, while this one is parsed.
             jobs: list[Any] = [partial(_next_batch, blocks), partial(collector.add, parsed, factor)]
@@ -166,7 +169,7 @@ def read_data(
 
 
 def _next_batch(blocks: Iterator[Block]) -> list[Block]:
-    return list(islice(blocks, min(4 * thread_count(), 64)))
+    return list(islice(blocks, min(_BLOCKS_A_THREAD * thread_count(), _MOST_BLOCKS)))
 
 
 class _Collector:

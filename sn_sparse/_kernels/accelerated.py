@@ -24,6 +24,9 @@ LIPSCHITZ, STREAK, NOISE = range(3)
 GOING, AT_ROUNDING, NEGATIVE_CURVATURE, NOT_FINITE = range(4)
 
 _EPSILON = float(np.finfo(np.float64).eps)
+# The assumed curvature grows at least so much after a miss, and shrinks slowly after a step that
+# met under half of it, by a margin of this many times the noise.
+_GROWTH, _DECAY, _MARGIN = 1.5, 0.97, 10.0
 
 
 @kernel
@@ -69,10 +72,10 @@ def judge(vectors: Array, pace: Vector) -> int:
     if curvature < -noise:
         return NEGATIVE_CURVATURE
     if curvature > lipschitz * moved + noise:
-        pace[LIPSCHITZ] = max(1.5 * lipschitz, curvature / moved)
+        pace[LIPSCHITZ] = max(_GROWTH * lipschitz, curvature / moved)
         return GOING
-    if curvature + 10.0 * noise < 0.5 * lipschitz * moved:
-        pace[LIPSCHITZ] = 0.97 * lipschitz
+    if curvature + _MARGIN * noise < 0.5 * lipschitz * moved:
+        pace[LIPSCHITZ] = _DECAY * lipschitz
     pace[STREAK] = pace[STREAK] + 1.0 if onward >= 0.0 else 0.0  # restart if momentum misled
     for j in range(vectors.shape[1]):
         vectors[POINT, j] = vectors[TRIAL, j]

@@ -1,4 +1,4 @@
-"""Machine instructions that text kernels need and Numba does not expose."""
+"""Machine instructions that kernels need and Numba does not expose."""
 
 import sys
 from typing import Any

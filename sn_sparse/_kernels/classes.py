@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 
 from .elementary import exp_of_negative
-from .jit import Array, Vector, simd_kernel
+from .jit import FOUR, ONE, THREE, TWO, Array, Vector, simd_kernel
 from .lanes import add_runs
-from .prefetch import prefetch_run
+from .prefetch import SCATTERED_FROM, prefetch_run
 from .rows import column_at, value_at
 
-_ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
 _LOOK_AHEAD = np.uint64(12)
 
 
 @simd_kernel
 def _look_ahead(columns: Any, entry: Any, matrix: Array) -> None:
     """The runs of a wide matrix lie scattered in memory, and waiting for each would dominate."""
-    if columns is not None:
+    if columns is not None and matrix.size > SCATTERED_FROM:
         count, later = np.uint64(matrix.shape[1]), entry + _LOOK_AHEAD
         if later < np.uint64(columns.size):
             prefetch_run(count, matrix, np.uint64(columns[later]) * count)
@@ -32,8 +31,8 @@ def _look_ahead(columns: Any, entry: Any, matrix: Array) -> None:
 def _gather(columns: Any, values: Any, start: Any, end: Any, v: Array, out: Array, at: Any) -> None:
     """Add one row times v to the run of `out` that begins at `at`."""
     count, a = np.uint64(v.shape[1]), start
-    while a + _FOUR <= end:
-        b, c, d = a + _ONE, a + _TWO, a + _THREE
+    while a + FOUR <= end:
+        b, c, d = a + ONE, a + TWO, a + THREE
         scales = value_at(values, a), value_at(values, b), value_at(values, c), value_at(values, d)
         firsts = (
             column_at(columns, start, a) * count,
@@ -44,7 +43,7 @@ def _gather(columns: Any, values: Any, start: Any, end: Any, v: Array, out: Arra
         for k in (a, b, c, d):
             _look_ahead(columns, k, v)
         add_runs(count, scales, v, firsts, out, at)
-        a += _FOUR
+        a += FOUR
     for k in range(a, end):
         add_runs(count, (value_at(values, k),), v, (column_at(columns, start, k) * count,), out, at)
 
@@ -53,7 +52,7 @@ def _gather(columns: Any, values: Any, start: Any, end: Any, v: Array, out: Arra
 def _four_runs(i: int, count: Any) -> Any:
     """Four rows of a dense matrix add to the same runs, and together load and store them once."""
     first = np.uint64(i) * count
-    return first, first + count, first + _TWO * count, first + _THREE * count
+    return first, first + count, first + TWO * count, first + THREE * count
 
 
 @simd_kernel
@@ -61,9 +60,9 @@ def _four_values(starts: Array, values: Any, i: int, column: Any) -> Any:
     row = np.uint64(i)
     return (
         value_at(values, starts[row] + column),
-        value_at(values, starts[row + _ONE] + column),
-        value_at(values, starts[row + _TWO] + column),
-        value_at(values, starts[row + _THREE] + column),
+        value_at(values, starts[row + ONE] + column),
+        value_at(values, starts[row + TWO] + column),
+        value_at(values, starts[row + THREE] + column),
     )
 
 

@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_kernel
+from .jit import ONE, Array, Vector, kernel, simd_kernel
 from .rows import column_at, value_at
-
-_ONE = np.uint64(1)
 
 
 @kernel
@@ -20,7 +18,7 @@ def find_entries(
         found[total] = k  # overwritten if it is not wanted: cheaper than a mispredicted branch
         total += np.uint64(wanted[columns[k]])
     for position in range(total):
-        counts[slots[columns[found[position]]]] += _ONE
+        counts[slots[columns[found[position]]]] += ONE
     return int(total)
 
 
@@ -39,11 +37,11 @@ def transpose_entries(
     """Copy the entries that `find_entries` listed, each to the cursor of its column's slot."""
     row = np.uint64(0)
     for k in found:
-        while k >= starts[row + _ONE]:
-            row += _ONE
+        while k >= starts[row + ONE]:
+            row += ONE
         slot = slots[columns[k]]
         position = cursors[slot]
-        cursors[slot] = position + _ONE
+        cursors[slot] = position + ONE
         new_rows[position] = np.uint64(first_row) + row
         if new_values is not None:
             new_values[position] = values[k]

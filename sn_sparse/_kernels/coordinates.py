@@ -19,6 +19,8 @@ ORIGIN, GRADIENT, SHIFT, DIAGONAL, SLOPE, POINT, STEP, KEPT_POINT, KEPT_STEP = r
 VECTOR_COUNT = 9
 # The entries of `counters`: sweeps since the momentum was dropped, and a random number.
 STREAK, SEED = range(2)
+# Keeps the over-relaxation below 2, where sweeps stop converging.
+_LEAST_ROUGHNESS = 1e-3
 
 
 @simd_kernel
@@ -148,4 +150,4 @@ def best_relaxation(
                 total += values[k] * error[indices[k]] if indices[k] > j else 0.0
             rough += total * (total / diagonal[j])
             whole += error[j] * diagonal[j] * error[j]
-    return 1.0 / (0.5 + max(np.sqrt(rough / whole), 1e-3)) if rough < whole / 4 else 1.0
+    return 1.0 / (0.5 + max(np.sqrt(rough / whole), _LEAST_ROUGHNESS)) if rough < whole / 4 else 1.0

@@ -3,25 +3,16 @@
 Both are accurate to a few units in the last place, and several times as fast as libm's.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
 
-from .jit import fused_kernel, intrinsic
+from .bits import float_from_bits
+from .jit import fused_kernel
 
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH = 0.6931471803691238  # has trailing zeros, so that its multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
 _UNDERFLOW = -708.0
-
-
-@intrinsic
-def _from_bits(context: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), generate
+_NEGLIGIBLE = 1e-9  # its square adds nothing to 1, and its powers would be slow subnormals
 
 
 @fused_kernel
@@ -35,7 +26,7 @@ def exp_of_negative(x: float) -> float:
     odd = 1 / 5040 + s * (1 / 362880 + s * (1 / 39916800 + s * (1 / 6227020800)))
     even = 1 / 2 + s * (1 / 24 + s * even)
     odd = 1 / 6 + s * (1 / 120 + s * odd)
-    scale = _from_bits((np.int64(np.int32(power)) + 1023) << 52)
+    scale = float_from_bits(np.uint64((np.int64(np.int32(power)) + 1023) << 52))
     return (1.0 + (r + s * (even + r * odd))) * scale if x > _UNDERFLOW else 0.0
 
 
@@ -43,7 +34,7 @@ def exp_of_negative(x: float) -> float:
 def log1p_of_fraction(x: float) -> float:
     """log(1 + x) for x in [0, 1], by the series of 2 artanh(x / (2 + x))."""
     u = x / (2.0 + x)
-    s = u * u if u > 1e-9 else 0.0  # negligible, and its powers would be slow subnormals
+    s = u * u if u > _NEGLIGIBLE else 0.0
     q = s * s
     even = 1 / 17 + q * (1 / 21 + q * (1 / 25 + q * (1 / 29)))
     odd = 1 / 19 + q * (1 / 23 + q * (1 / 27 + q * (1 / 31)))

@@ -11,6 +11,10 @@ from .internals import compile_cached, known_options
 
 Array = NDArray[Any]
 Vector = NDArray[np.float64]
+#: Indices are unsigned, and adding a plain integer to one would make it a float.
+ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
+#: A positive number that is as good as zero, and that has a finite inverse.
+TINY = 1e-300
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Untyped, since an intrinsic is called without the first parameter that its definition has.
 intrinsic: Any = extending.intrinsic

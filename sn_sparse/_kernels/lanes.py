@@ -10,9 +10,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from .jit import Vector, intrinsic, kernel
+from .jit import FOUR, ONE, TWO, Vector, intrinsic, kernel
 
-_ONE, _TWO, _FOUR = np.uint64(1), np.uint64(2), np.uint64(4)
 _FUSE = ("contract", "reassoc")
 
 
@@ -50,10 +49,10 @@ def _add_lanes(
 def add_runs(length: Any, scales: Any, source: Vector, firsts: Any, out: Vector, at: Any) -> None:
     """`out[at:][:length] += scale * source[first:][:length]`, for tuples of scales and firsts."""
     done = np.uint64(0)
-    while done + _FOUR <= length:
+    while done + FOUR <= length:
         _add_lanes(4, done, scales, source, firsts, out, at)
-        done += _FOUR
-    if length & _TWO:
+        done += FOUR
+    if length & TWO:
         _add_lanes(2, done, scales, source, firsts, out, at)
-    if length & _ONE:
-        _add_lanes(1, length - _ONE, scales, source, firsts, out, at)
+    if length & ONE:
+        _add_lanes(1, length - ONE, scales, source, firsts, out, at)

@@ -18,6 +18,8 @@ _Index = int | np.int64
 _START, _CLIQUES, _LENGTH, _WEIGHT, _DEGREE, _NEXT, _PREVIOUS, _FOLLOWER, _LAST, _MARK = range(10)
 # Columns of the table of cliques, each named after its pivot. An absorbed clique has a parent.
 _OFFSET, _MEMBERS, _SIZE, _OUTSIDE, _SEEN, _PARENT = range(6)
+# A row with more entries than `16 + 10 sqrt(n)` would make ordering quadratic, so it goes last.
+_DENSE_FROM, _DENSE_FACTOR = 16, 10
 
 
 @kernel
@@ -40,7 +42,7 @@ def minimum_degree(indptr: Array, indices: Array) -> tuple[Array, float, float]:
     remaining = n
     for v in range(n):
         node[v, _WEIGHT] = 1
-        if indptr[v + 1] - indptr[v] > 16 + 10 * n**0.5:  # dense rows go last
+        if indptr[v + 1] - indptr[v] > _DENSE_FROM + _DENSE_FACTOR * n**0.5:
             node[v, _WEIGHT] = 0
             remaining -= 1
             order[remaining] = v

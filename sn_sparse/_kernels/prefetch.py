@@ -6,11 +6,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from .jit import Array, Vector, intrinsic, kernel
+from .jit import ONE, Array, Vector, intrinsic, kernel
 
-_ONE, _AHEAD = np.uint64(1), np.uint64(32)
+_AHEAD = np.uint64(32)
 # Shorter vectors stay in a core's own cache.
-_SCATTERED_FROM = 150_000
+SCATTERED_FROM = 150_000
 
 
 @intrinsic
@@ -30,15 +30,15 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 def prefetch_run(length: Any, array: Vector, first: Any) -> None:
     """Ask for a run's first cache lines ahead of their use. The hardware fetches any more."""
     _prefetch(array, first)
-    _prefetch(array, first + min(length - _ONE, np.uint64(8)))
-    _prefetch(array, first + min(length - _ONE, np.uint64(16)))
-    _prefetch(array, first + min(length - _ONE, np.uint64(24)))
+    _prefetch(array, first + min(length - ONE, np.uint64(8)))
+    _prefetch(array, first + min(length - ONE, np.uint64(16)))
+    _prefetch(array, first + min(length - ONE, np.uint64(24)))
 
 
 @kernel
 def prefetch_entries(columns: Array | None, start: Any, end: Any, vector: Vector) -> None:
     """Ask for the entries of a long vector that the columns a little further on will need."""
-    if columns is not None and vector.size > _SCATTERED_FROM:
+    if columns is not None and vector.size > SCATTERED_FROM:
         for k in range(start + _AHEAD, min(end + _AHEAD, np.uint64(columns.size))):
             _prefetch(vector, columns[k])
 

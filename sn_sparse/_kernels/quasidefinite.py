@@ -6,9 +6,10 @@ zero count as absent. L is built a row at a time and stored by columns.
 
 import numpy as np
 
-from .jit import Array, Vector, fused_kernel, kernel
+from .jit import ONE, Array, Vector, fused_kernel, kernel
 
-_ONE = np.uint64(1)
+# A pivot's rounding error over its terms' sizes; the length from which vector instructions pay.
+_ROUNDING, _LONG = 1e-15, 8
 
 
 @kernel
@@ -66,17 +67,17 @@ def factor_rows(
             known, head, end = row[j], heads[j], ends[j]
             row[j] = 0.0
             count = end - head
-            if count > 8 and rows[end - _ONE] - rows[head] == count - _ONE:
+            if count > _LONG and rows[end - ONE] - rows[head] == count - ONE:
                 offset = np.uint64(rows[head])  # a dense stretch needs no indices
                 for i in range(count):
                     row[offset + i] -= multipliers[head + i] * known
             else:
                 for i in range(head, end):
                     row[rows[i]] -= multipliers[i] * known
-            rows[end], multipliers[end], ends[j] = k, known / pivots[j], end + _ONE
+            rows[end], multipliers[end], ends[j] = k, known / pivots[j], end + ONE
             pivot -= multipliers[end] * known
             size += abs(multipliers[end] * known)
             budget -= count
-        least = max(abs(diagonal[k]), 1e-15 * size)
+        least = max(abs(diagonal[k]), _ROUNDING * size)
         pivots[k] = max(pivot, least) if diagonal[k] > 0 else min(pivot, -least)
     return n

@@ -9,14 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, fused_kernel, kernel, simd_kernel
+from .jit import FOUR, ONE, THREE, TINY, TWO, Array, Vector, fused_kernel, kernel, simd_kernel
 from .prefetch import prefetch_entries, prefetch_row
 from .stack import stack_indices
 
-_ONE = np.uint64(1)
-_TWO = np.uint64(2)
-_THREE = np.uint64(3)
-_FOUR = np.uint64(4)
 _BATCH, _ROWS_AHEAD = 1024, 6
 _LISTED = _BATCH + _ROWS_AHEAD
 # A smaller change of a slope could be mostly rounding error.
@@ -52,15 +48,15 @@ def row_dot(columns: Array | None, values: Any, start: Any, end: Any, v: Vector)
     # Four chains hide the latency of the additions. Vectorized gathers would be slower.
     a = b = c = d = 0.0
     k = start
-    while k + _FOUR <= end:
+    while k + FOUR <= end:
         a += value_at(values, k) * v[columns[k]]
-        b += value_at(values, k + _ONE) * v[columns[k + _ONE]]
-        c += value_at(values, k + _TWO) * v[columns[k + _TWO]]
-        d += value_at(values, k + _THREE) * v[columns[k + _THREE]]
-        k += _FOUR
+        b += value_at(values, k + ONE) * v[columns[k + ONE]]
+        c += value_at(values, k + TWO) * v[columns[k + TWO]]
+        d += value_at(values, k + THREE) * v[columns[k + THREE]]
+        k += FOUR
     while k < end:
         a += value_at(values, k) * v[columns[k]]
-        k += _ONE
+        k += ONE
     return (a + b) + (c + d)
 
 
@@ -103,8 +99,8 @@ def add_transposed_times(starts: Array, columns: Any, values: Any, u: Vector, ou
         for place in range(_list_nonzeros(u, first, listed)):
             i = listed[place]
             prefetch_row(columns, values, starts[listed[place + _ROWS_AHEAD]])
-            prefetch_entries(columns, starts[i], starts[i + _ONE], out)
-            row_add(columns, values, starts[i], starts[i + _ONE], u[i], out)
+            prefetch_entries(columns, starts[i], starts[i + ONE], out)
+            row_add(columns, values, starts[i], starts[i + ONE], u[i], out)
 
 
 @simd_kernel
@@ -116,7 +112,7 @@ def add_gram_times(
     for first in range(0, weights.size, _BATCH):
         for place in range(_list_nonzeros(weights, first, listed)):
             i = listed[place]
-            start, end = starts[i], starts[i + _ONE]
+            start, end = starts[i], starts[i + ONE]
             prefetch_row(columns, values, starts[listed[place + _ROWS_AHEAD]])
             prefetch_entries(columns, start, end, v)
             prefetch_entries(columns, start, end, out)
@@ -145,11 +141,11 @@ def add_half_gram(starts: Array, columns: Array, values: Any, weights: Vector, o
         if weights[i] != 0.0:
             start, end = starts[i], starts[i + 1]
             # Four entries at a time: loops this short spend most of their time on their exits.
-            while start + _FOUR <= end:
-                p, q = columns[start], columns[start + _ONE]
-                r, s = columns[start + _TWO], columns[start + _THREE]
-                w, x = value_at(values, start), value_at(values, start + _ONE)
-                y, z = value_at(values, start + _TWO), value_at(values, start + _THREE)
+            while start + FOUR <= end:
+                p, q = columns[start], columns[start + ONE]
+                r, s = columns[start + TWO], columns[start + THREE]
+                w, x = value_at(values, start), value_at(values, start + ONE)
+                y, z = value_at(values, start + TWO), value_at(values, start + THREE)
                 a, b, c, d = weights[i] * w, weights[i] * x, weights[i] * y, weights[i] * z
                 out[p, p] += a * w
                 out[p, q] += a * x
@@ -157,13 +153,13 @@ def add_half_gram(starts: Array, columns: Array, values: Any, weights: Vector, o
                 out[p, r] += a * y
                 out[q, r] += b * y
                 out[r, r] += c * y
-                for k in range(start + _THREE, end):
+                for k in range(start + THREE, end):
                     j, value = columns[k], value_at(values, k)
                     out[p, j] += a * value
                     out[q, j] += b * value
                     out[r, j] += c * value
                     out[s, j] += d * value
-                start += _FOUR
+                start += FOUR
             for first in range(start, end):
                 scale, p = weights[i] * value_at(values, first), columns[first]
                 for k in range(first, end):
@@ -211,7 +207,7 @@ def copy_kept(
             if new_values is not None:
                 new_values[position] = value_at(values, k)
             position += np.uint64(j >= 0)
-            k += _ONE
+            k += ONE
 
 
 @simd_kernel
@@ -222,13 +218,13 @@ def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, 
     for k in range(first, last):
         not_one += values[k] != 1
         not_finite += not abs(values[k]) < np.inf
-    for k in range(first + _ONE, last):
+    for k in range(first + ONE, last):
         largest = max(largest, columns[k])
-        unordered += columns[k] <= columns[k - _ONE]
+        unordered += columns[k] <= columns[k - ONE]
     for i in range(1, starts.size - 1):
         k = starts[i]
         if first < k < starts[i + 1]:
-            unordered -= columns[k] <= columns[k - _ONE]
+            unordered -= columns[k] <= columns[k - ONE]
     return largest, unordered, not_one, not_finite
 
 
@@ -254,7 +250,7 @@ def sample_rows(
         chance = min(1.0, weights[i] * squares[i] / threshold)
         kept = np.floor(phase + chance) - np.floor(phase)  # 0 or 1, with no branch to mispredict
         phase += chance
-        out[i] = kept * weights[i] / max(chance, 1e-300)
+        out[i] = kept * weights[i] / max(chance, TINY)
         entries += kept * np.float64(np.int64(starts[i + 1] - starts[i]))
     return entries
 

@@ -16,6 +16,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+#: Below this many multiply-adds, waking a thread costs more than it saves.
+LEAST_WORK = 100_000
 _limit: ContextVar[int | None] = ContextVar("sn_sparse_thread_limit", default=None)
 _current_core = (
     getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
@@ -137,7 +139,7 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) ->
     return [task.result() for task in tasks]
 
 
-def in_slices(function: Callable[..., Any], *arguments: Any, least: int = 100_000) -> list[Any]:
+def in_slices(function: Callable[..., Any], *arguments: Any, least: int = LEAST_WORK) -> list[Any]:
     """Call a kernel on matching slices of its array arguments, each at least `least` long."""
     size = len(arguments[-1])
     if size < 2 * least:

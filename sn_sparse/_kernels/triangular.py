@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .jit import Array, Vector, fused_kernel, kernel
+from .jit import ONE, Array, Vector, fused_kernel, kernel
 
-_ONE = np.uint64(1)
+# Beside a unit diagonal, a smaller pivot is rounding error.
+_LEAST_PIVOT = 4e-15
 
 
 @fused_kernel
@@ -13,14 +14,14 @@ def solve_factored(indptr: Array, rows: Array, values: Vector, pivots: Vector, x
     n = np.uint64(len(x))
     for j in range(n):
         known = x[j]
-        for k in range(indptr[j], indptr[j + _ONE]):
+        for k in range(indptr[j], indptr[j + ONE]):
             x[rows[k]] -= values[k] * known
     for back in range(n):
-        i = n - _ONE - back
+        i = n - ONE - back
         total = x[i] / pivots[i]
-        first, end = indptr[i], indptr[i + _ONE]
+        first, end = indptr[i], indptr[i + ONE]
         for k in range(end - first):  # nearest row last: its value has only just been stored
-            at = end - _ONE - k
+            at = end - ONE - k
             total -= values[at] * x[rows[at]]
         x[i] = total
 
@@ -73,7 +74,7 @@ def incomplete_ldl(
             if at + 1 < end:
                 cursor[c], link[c], waiting[rows[at + 1]] = at + 1, waiting[rows[at + 1]], c
             c = following
-        if not pivot > 4e-15:
+        if not pivot > _LEAST_PIVOT:
             return False, work
         pivots[j] = pivot
         kept = _select(column, found, count, drop * pivot, room[j])

@@ -11,6 +11,7 @@ from .symmetric import Solve, canonical, equilibrate, ldl_solver
 _DROP = 1e-2  # entries of the unit triangle below this are discarded
 _EXTRA_PER_COLUMN = 5
 _FIRST_SHIFT = 1e-3
+_HUB = 10  # times the mean length. A column costs its length squared, so none keeps more.
 
 
 class IncompleteCholesky:
@@ -33,8 +34,7 @@ class IncompleteCholesky:
             matrix.indptr.astype(np.int64),
             matrix.indices.astype(np.int32, copy=False),
         )
-        # A column costs the square of its length, so a hub keeps only its largest entries.
-        room = np.minimum(np.diff(indptr), 10 * matrix.nnz // n) + _EXTRA_PER_COLUMN
+        room = np.minimum(np.diff(indptr), _HUB * matrix.nnz // n) + _EXTRA_PER_COLUMN
         size = int(room.sum())
         factor = np.empty(n + 1, np.uint64), np.empty(size, np.uint32), np.empty(size), np.empty(n)
         # Start a little below what the last matrix needed.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 _ASSUMED = 8 * 2**30  # where the system does not tell
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_SHARE = 0.4  # the rest is for the data, the vectors, and a factor that is being replaced
 
 
 def factor_budget() -> float:
@@ -23,4 +24,4 @@ def factor_budget() -> float:
         import resource
 
         limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return 0.4 * min((limit for limit in limits if limit > 0), default=_ASSUMED)
+    return _SHARE * min((limit for limit in limits if limit > 0), default=_ASSUMED)

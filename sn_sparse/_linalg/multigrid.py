@@ -17,6 +17,9 @@ from .symmetric import canonical, positive_diagonal, unsigned
 _STRENGTH = 0.2
 _COARSEST = 80  # unknowns, solved densely
 _MAX_GROWTH = 8  # a product may cost this many times its level's entries
+_STALLED = 0.8  # a coarse level that keeps more of the unknowns is not worth having
+# Beside a unit diagonal: what rounding cannot make negative, and floors that keep a level definite.
+_NEGATIVE, _LEAST_DIAGONAL, _LEAST_EIGENVALUE = -1e-8, 1e-14, 1e-12
 
 
 class Multigrid:
@@ -89,7 +92,7 @@ class _Level:
         tentative = standard_aggregation(jacobi)[0]
         if tentative.nnz and modes is not None:
             tentative, modes = fit_candidates(tentative, modes)
-        if not tentative.nnz or tentative.shape[1] > 0.8 * len(diagonal):
+        if not tentative.nnz or tentative.shape[1] > _STALLED * len(diagonal):
             return  # Gauss-Seidel has to do alone
         tentative = sparse.csr_matrix(tentative, dtype=np.float64)
         shift = diagonal - matrix.diagonal()
@@ -104,9 +107,9 @@ class _Level:
         # Empty columns, and rounding in a singular direction, leave no trustworthy diagonal.
         size = interpolation.multiply(interpolation).T @ diagonal
         coarse_diagonal = coarse.diagonal()
-        if (coarse_diagonal < -1e-8 * size).any():
+        if (coarse_diagonal < _NEGATIVE * size).any():
             raise np.linalg.LinAlgError("the matrix is not positive definite")
-        coarse_diagonal = np.where(size > 0, np.maximum(coarse_diagonal, 1e-14 * size), 1.0)
+        coarse_diagonal = np.maximum(coarse_diagonal, np.where(size > 0, _LEAST_DIAGONAL * size, 1))
         self._coarse = below = _Level(coarse, coarse_diagonal, modes)
         self._interpolation, self._coarse_size = _rows(interpolation), coarse.shape[0]
         self.cycle_work += 2 * interpolation.nnz
@@ -125,7 +128,7 @@ def _galerkin(
     if widths @ np.diff(matrix.indptr) > 2 * limit:
         return None
     half = matrix @ interpolation
-    if min(widths @ np.diff(half.indptr), 8 * interpolation.shape[1] ** 2) > limit:
+    if min(widths @ np.diff(half.indptr), _MAX_GROWTH * interpolation.shape[1] ** 2) > limit:
         return None
     return interpolation.T.tocsr() @ half
 
@@ -137,7 +140,7 @@ def _dense_inverse(matrix: sparse.csr_matrix, diagonal: Vector) -> Array:
     values, vectors = np.linalg.eigh(dense)
     vectors *= scale[:, None]
     # Sizes keep it definite whatever rounding did. CG finds any true negative curvature itself.
-    return vectors / np.maximum(abs(values), 1e-12) @ vectors.T
+    return vectors / np.maximum(abs(values), _LEAST_EIGENVALUE) @ vectors.T
 
 
 def _room_for(matrix: sparse.csr_matrix) -> Rows:

@@ -14,15 +14,8 @@ from .symmetric import Solve, canonical, equilibrate, with_values
 # Peak bytes per entry of L. SuperLU holds L and U, and copies both to show its pivots.
 _CHOLMOD_BYTES, _SUPERLU_BYTES = 24, 64
 _SUPERLU_MAX_FILL = 2**29  # it has only 32-bit indices
-
-
-def backend_name() -> str:
-    """Which library factors sparse matrices."""
-    if find_cholmod() is None:
-        return "SciPy's SuperLU (install sn-sparse[cholmod] for CHOLMOD)"
-    import sksparse
-
-    return f"CHOLMOD (scikit-sparse {sksparse.__version__})"
+# Entries that come and go, as when SciPy drops zeros, are all kept up to this growth.
+_UNION = 1.2
 
 
 class SparseCholesky:
@@ -36,7 +29,6 @@ class SparseCholesky:
     def __init__(self, matrix: Any) -> None:
         self._cholmod = find_cholmod()
         self._backend: Cholmod | SuperLU | None = None
-        self.analyses = 0
         self._analyze(_symmetric_pattern(canonical(matrix)))
 
     @property
@@ -87,10 +79,8 @@ class SparseCholesky:
         places = self._places(matrix)
         if places is None or 2 * (matrix.nnz + matrix.shape[0]) < known.nnz:
             pattern = _symmetric_pattern(matrix)
-            # Entries that come and go, as when SciPy drops zeros, are soon all in the union.
-            if pattern.shape == known.shape and (union := pattern + known).nnz < 1.2 * pattern.nnz:
-                pattern = union
-            self._analyze(pattern)
+            union = pattern + known if pattern.shape == known.shape else pattern
+            self._analyze(union if union.nnz < _UNION * pattern.nnz else pattern)
             places = self._places(matrix)
         values = np.zeros(self._pattern.nnz)
         values[places] = matrix.data
@@ -104,7 +94,6 @@ class SparseCholesky:
         )
         self._budget = factor_budget()
         self._backend = None
-        self.analyses += 1
 
     def _places(self, matrix: sparse.csr_matrix) -> Array | None:
         """Where the analyzed pattern keeps each entry of `matrix`, if it has them all."""

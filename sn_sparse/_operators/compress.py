@@ -19,6 +19,10 @@ from .design import Design, StoredDesign, index_type
 
 # Narrower vectors fit a core's cache as they are.
 MIN_WIDTH = 100_000
+# With fewer columns than this for each row, too few are rare.
+_LEAST_COLUMNS_A_ROW = 4
+# Norms whose squares are in range, and the relative error that counts as rounding.
+_LEAST_NORM, _ROUNDING = 1e-140, 1e-12
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Compression:
         if not x.any():
             return np.zeros(self.design.shape[1])
         z: Array = np.bincount(self.sources, self.coefficients * x, self.design.shape[1])
-        return z if np.allclose(self.coefficients * z[self.sources], x, 1e-12, 0) else None
+        return z if np.allclose(self.coefficients * z[self.sources], x, _ROUNDING, 0) else None
 
 
 class ColumnMerging(Reduction):
@@ -68,8 +72,8 @@ def compressed(design: Design) -> Compression | None:
     if not isinstance(design, StoredDesign) or design.columns is None:
         return None
     if design not in _known:
-        height, width = design.shape
-        _known[design] = _compress(design) if width >= max(MIN_WIDTH, 4 * height) else None
+        least = max(MIN_WIDTH, _LEAST_COLUMNS_A_ROW * design.shape[0])
+        _known[design] = _compress(design) if design.shape[1] >= least else None
     return _known[design]
 
 
@@ -108,8 +112,8 @@ def _compress(design: StoredDesign) -> Compression | None:
         )
     )
     norms = values[new_starts[1:].view(np.int64) - 1]
-    if not ((norms == 0) | ((norms > 1e-140) & (norms < 1e140))).all():
-        return None  # their squares were out of range
+    if not ((norms == 0) | ((norms > _LEAST_NORM) & (norms < 1 / _LEAST_NORM))).all():
+        return None
     narrow = StoredDesign(new_starts, columns, values, kept.size + height)
     return Compression(narrow, np.maximum(new_index, 0, out=new_index), coefficients, kept)
 

@@ -17,6 +17,10 @@ from .oracle import as_objective, dimension_of
 
 _LONGEST_STEP, _SHORTEST_STEP, _STEP_COUNT = 1e-2, 1e-12, 11
 _TOO_UNCERTAIN = 1e-2
+# An error counts once it is this many times what noise explains.
+_MARGIN = 10
+# A step of fewer roundings than this would change only the last few digits of x.
+_LEAST_ROUNDINGS = 1e3
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class _Comparison:
     uncertainty: float = math.inf  # of the difference quotient, on the same scale
 
     def complaint(self, claim: str, source: str, tol: float) -> str | None:
-        if self.error > tol + 10 * self.uncertainty:
+        if self.error > tol + _MARGIN * self.uncertainty:
             return f"The {claim} disagrees with the {source}, by {self.error:.1e} relative."
         if self.uncertainty > _TOO_UNCERTAIN:
             return (
@@ -69,7 +73,7 @@ def check_derivatives(
     gradients, hessians = zip(*pairs, strict=True)
     complaints = [c.complaint("gradient", "value", tol) for c in gradients]
     complaints += [
-        c.complaint("Hessian", "gradient", max(tol, 10 * hessian.noise)) for c in hessians
+        c.complaint("Hessian", "gradient", max(tol, _MARGIN * hessian.noise)) for c in hessians
     ]
     complaint = next(filter(None, complaints), None)
     errors = [float(np.max([c.error for c in kind])) for kind in (gradients, hessians)]
@@ -78,8 +82,8 @@ def check_derivatives(
 
 
 def _check_along(here: Evaluation, v: Vector, product: Vector) -> tuple[_Comparison, _Comparison]:
-    # Shorter steps would change only the last few digits of x.
-    steps = np.geomspace(_LONGEST_STEP, max(_SHORTEST_STEP, 1e3 * here.epsilon), _STEP_COUNT)
+    shortest = max(_SHORTEST_STEP, _LEAST_ROUNDINGS * here.epsilon)
+    steps = np.geomspace(_LONGEST_STEP, shortest, _STEP_COUNT)
     ends = [(step, *(here.moved_to(here.x + t * v) for t in (step, -step))) for step in steps]
     ends = [end for end in ends if math.isfinite(end[1].value - end[2].value)]
     # Where a derivative vanishes, it is judged by its size a short way off.

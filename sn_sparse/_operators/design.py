@@ -14,19 +14,17 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.blas import dsyrk
 
+from .. import _costs as costs
 from .._core.work import Work
 from .._kernels import dense, rows
-from .._kernels.jit import Array, Vector
-from .._kernels.threads import in_parallel, in_slices, thread_count
-from .._kernels.vectors import combine
+from .._kernels.jit import TINY, Array, Vector
+from .._kernels.threads import LEAST_WORK, in_parallel, in_slices, thread_count
+from .._kernels.vectors import combine, dot
 
-# Below this much work, waking a thread costs more than it saves.
-_WORK_PER_THREAD = 100_000
-# Costs count multiply-adds of a sparse pass. BLAS does about this many in the time of one.
-BLAS_SPEEDUP = 12.0
-_BLOCK_ENTRIES = 1 << 18
-# Up to this width a Gram matrix stays in a core's cache, where an update costs this much.
-_CACHED_WIDTH, _CACHED_PAIR_COST = 200, 0.6
+# BLAS gets blocks that fit a core's cache, but with enough rows to outweigh reading the result.
+_BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 18, 256
+# Rows count as alike while no squared length is more than this multiple of the mean.
+_EVEN = 4
 
 
 class Design(ABC):
@@ -52,10 +50,6 @@ class Design(ABC):
         """The diagonal of A^T diag(weights) A, if the entries of A are at hand."""
         return None
 
-    def gram(self, weights: Vector) -> Array:
-        """A^T diag(weights) A as a dense array."""
-        return np.array([self.gram_times(weights, unit) for unit in np.eye(self.shape[1])])
-
     @property
     def column_sizes(self) -> Array | None:
         """Two rows: each column's count of nonzeros, and the sum of their squares."""
@@ -73,7 +67,7 @@ class Design(ABC):
         if self.mean_squares is None:
             return None
         units = self.mean_squares + floor
-        return np.where((units > 1e-300) & (units < 1e300), units, 1.0)
+        return np.where((units > TINY) & (units < 1 / TINY), units, 1.0)
 
     def select_columns(self, chosen: Array) -> Design:
         """A[:, chosen], for distinct indices."""
@@ -135,7 +129,7 @@ def split_rows(starts: Array, pieces: int) -> list[slice]:
 
 def thread_share(work: float, overhead: float = 0) -> int:
     """How many threads this much work keeps busy, if each must also do `overhead`."""
-    worthwhile = int(work // max(_WORK_PER_THREAD, overhead))
+    worthwhile = int(work // max(LEAST_WORK, overhead))
     return min(thread_count(), worthwhile) if worthwhile > 1 else 1
 
 
@@ -159,7 +153,7 @@ class StoredDesign(Design):
         self.starts, self.columns, self.values = map(read_only, (starts, columns, values))
         self.shape = (starts.size - 1, width)
         self.entries = int(starts[-1])
-        self.pass_cost = self.entries / (3 if columns is None else 1) + 4.0 * self.shape[0]
+        self.pass_cost = costs.data_pass(self.entries, self.shape[0], dense=columns is None)
         self._splits: dict[int, list[slice]] = {}
 
     @classmethod
@@ -233,29 +227,30 @@ class StoredDesign(Design):
 
     @cached_property
     def has_even_rows(self) -> bool:
-        return bool(self.row_squares.max(initial=0) * self.shape[0] <= 4 * self.row_squares.sum())
+        squares = self.row_squares
+        return bool(squares.max(initial=0) * squares.size <= _EVEN * squares.sum())
 
     @cached_property
     def entry_pairs(self) -> float:
         """The multiply-adds of a sparse Gram matrix."""
-        return float((self.row_lengths * (self.row_lengths + 7)).sum()) / 2
+        return costs.entry_pairs(dot(self.row_lengths, self.row_lengths), self.entries)
 
     @cached_property
     def _gram_costs(self) -> tuple[float, float]:
         """By pairs of entries, and by dense blocks."""
         height, width = self.shape
-        by_pairs = self.entry_pairs * (_CACHED_PAIR_COST if width <= _CACHED_WIDTH else 1.0)
-        by_blocks = height * width * (1 + width / (2 * BLAS_SPEEDUP))
-        return math.inf if self.columns is None else by_pairs, by_blocks
+        by_pairs = math.inf if self.columns is None else costs.sparse_gram(self.entry_pairs, width)
+        return by_pairs, costs.dense_gram(height * width, width)
 
     @property
     def gram_cost(self) -> float:  # type: ignore[override]
         return min(self._gram_costs)
 
     def gram(self, weights: Vector) -> Array:
+        """A^T diag(weights) A as a dense array."""
         width = self.shape[1]
         by_pairs, by_blocks = self._gram_costs
-        if by_pairs <= by_blocks or (self.columns is None and width <= _CACHED_WIDTH):
+        if by_pairs <= by_blocks or (self.columns is None and width <= costs.CACHED_WIDTH):
             kernel = dense.add_half_gram if self.columns is None else rows.add_half_gram
             half = self.sum_over_rows(kernel, (width, width), (weights,), work=self.gram_cost)
         else:
@@ -268,7 +263,7 @@ class StoredDesign(Design):
         width = self.shape[1]
         matrix, curved = self.matrix(), np.flatnonzero(weights)
         half = np.zeros((width, width), order="F")
-        height = max(256, _BLOCK_ENTRIES // max(width, 1))
+        height = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // max(width, 1))
         for first in range(0, curved.size if width else 0, height):
             chosen = curved[first : first + height]
             block = matrix[chosen] if self.columns is None else matrix[chosen].toarray()

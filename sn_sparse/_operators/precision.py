@@ -14,6 +14,8 @@ _DOUBLE_BITS, _LATE_BITS = np.uint64(2**29 - 1), np.uint64(2**41 - 1)
 # So many results with exactly a single's digits are no accident.
 _ENOUGH_RESULTS = 3
 _MOST_MEASUREMENTS = 3
+# A jump is at least this share of the change across it, and this many times what noise explains.
+_JUMP_SHARE, _MARGIN = 0.1, 1e3
 
 
 class Precision:
@@ -50,12 +52,12 @@ class Precision:
         spacing = signs * np.spacing(rounded) * (rounded != 0)
         first, before, after = (gradient(rounded + share * spacing) for share in (0, 0.2, 0.8))
         jump = np.abs(after - before - 3 * (before - first)).max()
-        resolved = 1e3 * DOUBLE * np.abs(first).max()
-        if not jump > max(0.1 * np.abs(after - before).max(), resolved):
+        resolved = _MARGIN * DOUBLE * np.abs(first).max()
+        if not jump > max(_JUMP_SHARE * np.abs(after - before).max(), resolved):
             if np.abs(after - before).max() > resolved:
                 self._measurements_left = 0
             return
         # A kink bends the gradient for good, while a jump leaves its slope as it was.
         last = gradient(rounded + spacing.astype(np.float64))
-        if np.abs(last - after - (before - first)).max() <= 1e-3 * jump:
+        if np.abs(last - after - (before - first)).max() <= jump / _MARGIN:
             self.epsilon = SINGLE

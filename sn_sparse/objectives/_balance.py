@@ -95,7 +95,7 @@ class _Block:
         sizes = sizes if sizes.ndim == 1 else np.einsum("ic->i", sizes)
         own = np.append(self._columns.gram_diagonal(sizes), [sizes.sum(), sizes.size])
         sums = np.sqrt(self._total(own))
-        return DOUBLE * (16 + sums[-1]) * sums[-2] * sums[self._position]
+        return (_VALUE_ROUNDING + DOUBLE * sums[-1]) * sums[-2] * sums[self._position]
 
 
 def _inverse_root(hessian: Array, bend: Callable[[Vector], tuple[Vector, float]]) -> Array | None:

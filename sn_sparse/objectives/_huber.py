@@ -7,7 +7,7 @@ import numpy as np
 from .._inputs.checks import as_number
 from .._kernels.jit import Array, Vector, kernel, simd_kernel
 from ._linear_model import LinearModel
-from ._loss import CompiledLoss
+from ._loss import PIECEWISE_TOLERANCE, CompiledLoss
 
 
 @simd_kernel
@@ -41,7 +41,7 @@ class HuberLoss(CompiledLoss):
     def __init__(self, delta: float) -> None:
         self._delta = delta
         if delta < np.inf:
-            self._line_tolerance = 1e-3
+            self._line_tolerance = PIECEWISE_TOLERANCE
 
     def _fill(self, *arrays: Array) -> float:  # type: ignore[override]
         return _fill(self._delta, *arrays)

@@ -51,9 +51,6 @@ class RowModel(MarginModel):
         return weighted_dot(change, losses[2], change)
 
 
-LinearModel = RowModel  # the name by which `_feasibility` imports it
-
-
 class LinearEvaluation(MarginEvaluation):
     objective: RowModel
     loosest_solve = 0.45

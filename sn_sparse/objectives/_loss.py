@@ -15,6 +15,8 @@ from .._operators.design import read_only
 _ROUNDING = 1e-14
 # Fewer rows than this do not keep a thread busy.
 _ROWS_PER_THREAD = 12_000
+#: A loss with flat pieces needs a close line search, as the pieces decide the next Hessian.
+PIECEWISE_TOLERANCE = 1e-3
 
 
 class Loss:

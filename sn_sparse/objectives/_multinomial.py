@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _costs as costs
 from .._core.objective import Evaluation
 from .._core.penalty import Penalty
 from .._core.work import Work
@@ -20,8 +21,8 @@ from ._linear_gap import duality_gap
 from ._margins import SEPARABLE, Losses, MarginEvaluation, MarginModel
 from ._multinomial_hessian import MultinomialHessian, times, transposed_times
 
-# What the loss costs for each margin, in multiply-adds of a pass.
-_SOFTMAX_COST = 4.0
+# On wide data a solve takes many products, beside which a new point is cheap.
+_LOOSEST_WIDE, _LOOSEST_TALL = 0.7, 0.3
 # The share of a probability that a full step leaves in the next step's model, at the least.
 _LASTING = 0.25
 
@@ -74,7 +75,7 @@ class Multinomial(MarginModel):
         arrays = (margins, self._labels, self._weights, p, slopes)
         losses = self._design.over_rows(
             lambda part, _: classes.softmax_loss(*(array[part] for array in arrays)),
-            _SOFTMAX_COST * margins.size,
+            costs.SOFTMAX * margins.size,
         )
         return sum(losses), slopes, p
 
@@ -108,8 +109,7 @@ class MultinomialEvaluation(MarginEvaluation):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.p, (height, width) = self.losses[2], self.objective._design.shape
-        # On wide data a solve takes many products, beside which a new point is cheap.
-        self.loosest_solve = 0.7 if height < width else 0.3
+        self.loosest_solve = _LOOSEST_WIDE if height < width else _LOOSEST_TALL
 
     def legacy(self, length: float) -> tuple[Array, float]:
         """The lagging probabilities, of which more lasts if the model missed and cut the step."""

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels import classes
-from .._kernels.jit import Array, Vector
+from .._kernels.jit import TINY, Array, Vector
 from .._operators.design import StoredDesign
 from .._operators.gram import WIDE, sampled_rows
 from .._operators.hessians import as_ridge
@@ -20,10 +20,8 @@ from .._steps.subproblem import Subproblem
 
 # A step that must be more accurate than this gets the true Hessian.
 _LAG_FROM = 1e-3
-
-
-def pass_cost(design: StoredDesign, count: int) -> float:
-    return design.entries * costs.class_run(count) + 2.0 * design.shape[0] * count
+# Inverting holds four copies of the classes' blocks. The shift keeps them definite under rounding.
+_MOST_BLOCK_ENTRIES, _BLOCK_SHIFT = DENSE_LIMIT**2 / 4, 1e-12
 
 
 def times(design: StoredDesign, v: Array) -> Array:
@@ -33,12 +31,12 @@ def times(design: StoredDesign, v: Array) -> Array:
         classes.times(starts, design.columns, design.values, v, out[part])
 
     if v.any():
-        design.over_rows(task, pass_cost(design, v.shape[1]))
+        design.over_rows(task, costs.class_pass(design.entries, *out.shape))
     return out
 
 
 def transposed_times(design: StoredDesign, u: Array, *, squared: bool = False) -> Array:
-    shape, work = (design.shape[1], u.shape[1]), pass_cost(design, u.shape[1])
+    shape, work = (design.shape[1], u.shape[1]), costs.class_pass(design.entries, *u.shape)
     return design.sum_over_rows(classes.add_transposed_times, shape, (u,), squared, work=work)
 
 
@@ -56,10 +54,10 @@ class MultinomialHessian(Hessian):
         self._lagging_p = lagging_p
         self.design, self.weights, self.p, self.ridge = design, weights, p, ridge
         self.grid = width, count = design.shape[1], p.shape[1]
-        super().__init__(width * count, 2 * pass_cost(design, count) + width * count)
-        self.is_wide = design.shape[0] < WIDE * width and int(np.count_nonzero(ridge)) >= max(
-            1, width - 1
-        )
+        one_pass = costs.class_pass(design.entries, *p.shape)
+        super().__init__(width * count, 2 * one_pass + width * count)
+        penalized = int(np.count_nonzero(ridge))
+        self.is_wide = design.shape[0] < WIDE * width and penalized >= max(1, width - 1)
         if self.dim <= DENSE_LIMIT:
             self.form = "dense"
             self.matrix_cost = (
@@ -95,10 +93,8 @@ class MultinomialHessian(Hessian):
         return min(self._gram_routes(count)) + costs.DENSE_COPY * count * self.grid[0] ** 2
 
     def _gram_routes(self, count: float) -> tuple[float, float]:
-        """What Gram matrices cost in one pass together, and apart, where each copies the rows."""
         design = self.design
-        together = design.entry_pairs * costs.class_run(count) / 2
-        return together, count * (design.gram_cost + 6.0 * design.entries)
+        return costs.class_grams(design.entry_pairs, design.gram_cost, design.entries, count)
 
     def grams(self, u: Array) -> Array:
         """`A^T diag(u[:, c]) A` for each c, where u is not negative."""
@@ -149,7 +145,7 @@ class MultinomialHessian(Hessian):
         p, weights = self._lagging_p, self.weights
         traces = weights * np.maximum(1 - np.einsum("ic,ic->i", p, p), 0.0)
         if (sample := sampled_rows(self.design, traces, self.ridge, error)) is not None:
-            weights = weights * sample[0] / np.maximum(traces, 1e-300)
+            weights = weights * sample[0] / np.maximum(traces, TINY)
         return MultinomialHessian(self.design, weights, p, self.ridge)
 
     def wide_diagonals(self) -> tuple[Vector, Vector] | None:
@@ -219,16 +215,16 @@ class _ClassBlocks(_Centered):
         hessian = problem.hessian
         assert isinstance(hessian, MultinomialHessian)
         width, count = hessian.grid
-        if count * width**2 > DENSE_LIMIT**2 / 4:
+        if count * width**2 > _MOST_BLOCK_ENTRIES:
             return math.inf
-        return hessian.grams_cost(count) + 6 * count * costs.dense_factor(width)
+        return hessian.grams_cost(count) + costs.INVERSE * count * costs.dense_factor(width)
 
     def build(self, problem: Subproblem, lam: float) -> Inverse:
         hessian, shift = self._parts(problem, lam)
         width, count = hessian.grid
         blocks, diagonal = hessian.grams(hessian.curvatures), np.arange(width)
         mean_inverse = self._mean_inverse(hessian.ridge, shift, blocks[:, diagonal, diagonal].T)
-        blocks[:, diagonal, diagonal] *= 1 + 1e-12  # keeps rounding from breaking definiteness
+        blocks[:, diagonal, diagonal] *= 1 + _BLOCK_SHIFT
         blocks[:, diagonal, diagonal] += hessian.ridge + shift.T
         roots = np.linalg.inv(np.linalg.cholesky(blocks))
         problem.work.factorizations += 1

@@ -9,13 +9,13 @@ from .._kernels.jit import Vector
 from .._operators.design_input import as_design
 from ._interval import IntervalLoss
 from ._linear import RowModel
-from ._loss import WeightedLoss
+from ._loss import PIECEWISE_TOLERANCE, WeightedLoss
 
 
 class ExcessLoss(WeightedLoss):
     """The violations of constraints. Their least sum is usually zero, which no gap can prove."""
 
-    line_tolerance = 1e-3
+    line_tolerance = PIECEWISE_TOLERANCE
 
     def __init__(self, lower: Vector, upper: Vector, weights: Vector, p: float) -> None:
         loss = IntervalLoss()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._core.objective import Evaluation, Line
 from .._core.work import Work
@@ -15,6 +16,9 @@ from .._kernels.vectors import combine, dot, weighted_dot
 from .._operators.design_input import as_design
 from .._operators.gram import GramHessian
 from .._operators.sum import Summable
+
+# Smaller shares count for nothing, and their products would be slow subnormal numbers.
+_LEAST_EXPONENT = -300
 
 
 class SoftMaximum(Summable):
@@ -36,7 +40,7 @@ def _soften(margins: Vector, mu: float) -> tuple[float, Vector]:
     """The soft maximum, and each margin's share in it."""
     largest = margins.max()
     exponents = (margins - largest) / mu
-    shares = np.exp(exponents, where=exponents > -300, out=np.zeros_like(margins))
+    shares = np.exp(exponents, where=exponents > _LEAST_EXPONENT, out=np.zeros_like(margins))
     total = shares.sum()
     return float(largest + mu * np.log(total)), shares / total
 
@@ -74,7 +78,7 @@ class _Covariance(Hessian):
         super().__init__(gram.dim, gram.product_cost)
         self._gram, self._mean = gram, mean
         if gram.form and gram.dim <= DENSE_LIMIT:
-            self.form, self.matrix_cost = "dense", gram.matrix_cost + 2.0 * gram.dim**2
+            self.form, self.matrix_cost = "dense", gram.matrix_cost + costs.DENSE_COPY * gram.dim**2
 
     def product(self, v: Vector) -> Vector:
         out = self._gram.product(v)

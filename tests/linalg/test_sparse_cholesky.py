@@ -1,4 +1,5 @@
 import sys
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.sparse.linalg import splu
 from sn_sparse._kernels.minimum_degree import minimum_degree
 from sn_sparse._linalg import sparse_cholesky
 from sn_sparse._linalg.cholesky_backends import Cholmod
-from sn_sparse._linalg.sparse_cholesky import SparseCholesky, backend_name
+from sn_sparse._linalg.sparse_cholesky import SparseCholesky
 from tests.linalg import cholmod_05
 from tests.linalg.matrices import grid_laplacian, laplacian, random_gram, random_graph, star
 
@@ -28,14 +29,21 @@ def assert_solves(solve, matrix, tolerance=1e-11):
     assert np.linalg.norm(matrix @ solve(rhs) - rhs) <= tolerance * np.linalg.norm(rhs)
 
 
-def test_one_analysis_serves_every_shift_and_old_factors_stay_valid(backend):
+@pytest.fixture
+def analyze():
+    real = SparseCholesky._analyze
+    with patch.object(SparseCholesky, "_analyze", autospec=True, side_effect=real) as counted:
+        yield counted
+
+
+def test_one_analysis_serves_every_shift_and_old_factors_stay_valid(backend, analyze):
     matrix = laplacian(random_graph(60, 100))
     cholesky = SparseCholesky(matrix)
     shifts = [1e-3, 5.0, np.linspace(1, 2, 60)]
     solves = [cholesky.factor(matrix, shift) for shift in shifts]
     for solve, shift in zip(solves, shifts, strict=True):
         assert_solves(solve, matrix + sparse.diags(shift * np.ones(60)))
-    assert cholesky.analyses == 1
+    assert analyze.call_count == 1
 
 
 def test_pattern_may_change(backend):
@@ -45,14 +53,14 @@ def test_pattern_may_change(backend):
         assert_solves(cholesky.factor(matrix), matrix)
 
 
-def test_entries_that_come_and_go_need_no_new_analysis(backend):
+def test_entries_that_come_and_go_need_no_new_analysis(backend, analyze):
     full = grid_laplacian(8, 8)
     thinned = full.tolil()
     thinned[0, 1] = thinned[1, 0] = 0
     cholesky = SparseCholesky(thinned)
     for matrix in [thinned, full] * 3:
         assert_solves(cholesky.factor(matrix), matrix)
-    assert cholesky.analyses == 2
+    assert analyze.call_count == 2
 
 
 def test_unsorted_and_repeated_entries_are_summed_in_a_copy(backend):
@@ -152,9 +160,3 @@ def test_real_matrices(backend, shared_data, name):
         pytest.skip("the stand-in is dense")
     matrix = io.mmread(shared_data / "mtx" / f"{name}.mtx")
     assert_solves(SparseCholesky(matrix).factor(matrix), matrix)
-
-
-def test_backend_name(backend):
-    if backend != "superlu":
-        pytest.importorskip("sksparse")
-    assert backend_name().startswith("SciPy" if backend == "superlu" else "CHOLMOD")

@@ -232,5 +232,5 @@ def test_columns_are_extracted_whole(kind, threads):
     A, weights, columns = A + (kind == "dense"), rng.random(8000), Columns(design)
     with thread_limit(threads):
         for chosen in (np.array([7]), np.arange(0, 100, 3), np.arange(100)):
-            lines = columns.lines(GramHessian(design, weights, np.ones(100)), chosen)
-            np.testing.assert_allclose(lines.diagonal, weights @ A[:, chosen] ** 2 + 1)
+            block = columns.entries(GramHessian(design, weights, np.ones(100)).gram, chosen)
+            np.testing.assert_allclose(block.diagonal, weights @ A[:, chosen] ** 2 + 1)
