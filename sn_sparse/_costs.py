@@ -9,6 +9,8 @@ import math
 
 #: BLAS does about this many multiply-adds on blocks in the time of one, and a dense pass this many.
 BLAS_SPEEDUP, DENSE_SPEEDUP = 12.0, 4.0
+#: CHOLMOD's dense blocks pay from this length of column on, with any BLAS. It assumes 40.
+SUPERNODAL_COLUMN = 100
 #: One call from Python into a few kernels.
 CALL = 20_000.0
 #: A compiled loop returns to Python after about this much work, for Ctrl-C and `max_time`.
@@ -98,6 +100,12 @@ def row_space_factor(one_pass: float, rows: int) -> float:
 def sparse_analysis(entries: float, order: int) -> float:
     """Graphs that are nearly trees are the only ones that factor for less than ordering costs."""
     return (20 if entries <= 4.5 * order else 150) * entries + 15 * CALL
+
+
+def tuned_flops(flops: float, fill: float) -> float:
+    """What CHOLMOD's flops count for with a tuned BLAS, which helps only in long columns."""
+    short = min(flops, SUPERNODAL_COLUMN * fill)
+    return short + (flops - short) / 20
 
 
 def sparse_factor(flops: float, fill: float, entries: float) -> float:

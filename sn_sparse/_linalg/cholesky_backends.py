@@ -4,6 +4,7 @@ Each is built from a pattern and then factors any number of matrices with exactl
 and a unit diagonal.
 """
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -12,12 +13,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._costs import SUPERNODAL_COLUMN
 from .._kernels.jit import Array, Vector
 from .symmetric import Solve, ldl_solver, with_values
 
 NOT_DEFINITE = "the matrix is not positive definite"
-# Dense blocks only pay when columns are long. CHOLMOD's own threshold, 40, assumes a tuned BLAS.
-_SUPERNODAL_COLUMN = 100
+# A function of each of OpenBLAS, MKL, BLIS, FlexiBLAS and Accelerate.
+_TUNED = ("openblas_get_config", "MKL_Get_Version", "bli_init", "flexiblas_list", "vDSP_dotprD")
 
 
 def find_cholmod() -> Any:
@@ -28,6 +30,15 @@ def find_cholmod() -> Any:
         return None
 
 
+def has_tuned_blas(cholmod: Any) -> bool:
+    """A lookup in the extension also searches the libraries that it links to, and no others."""
+    try:
+        library = ctypes.CDLL(cholmod.__file__)
+    except (AttributeError, OSError):
+        return False
+    return any(hasattr(library, name) for name in _TUNED)
+
+
 class Cholmod:
     """Factors with scikit-sparse, 0.4 or 0.5."""
 
@@ -36,7 +47,7 @@ class Cholmod:
         # Both interfaces take the factor's index type from the matrix.
         index = np.int64 if max(4 * fill, pattern.nnz) >= 2**31 else np.int32
         self._indices, self._indptr = pattern.indices.astype(index), pattern.indptr.astype(index)
-        mode = "supernodal" if flops > _SUPERNODAL_COLUMN * fill else "simplicial"
+        mode = "supernodal" if flops > SUPERNODAL_COLUMN * fill else "simplicial"
         self._is_new = hasattr(cholmod, "CholeskyFactor")
         matrix = self._matrix(np.ones(pattern.nnz))
         with self._standard_errors():

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .. import _costs as costs
 from .._kernels.jit import Array, Vector
 from .._kernels.minimum_degree import minimum_degree
-from .cholesky_backends import Cholmod, SuperLU, find_cholmod
+from .cholesky_backends import Cholmod, SuperLU, find_cholmod, has_tuned_blas
 from .memory import factor_budget
 from .symmetric import Solve, canonical, equilibrate, with_values
 
@@ -22,8 +23,9 @@ class SparseCholesky:
     """Factors symmetric positive definite matrices, given with both triangles.
 
     Construction only orders the pattern, in time and memory close to linear. Then `fill` is the
-    number of entries that a factor will have, `flops` the operations to compute it, and `fits`
-    whether there is memory for it. `factor` accepts any pattern, and analyzes again if it must.
+    number of entries that a factor will have, `flops` the operations to compute it, which count
+    for less with a tuned BLAS, and `fits` whether there is memory for it. `factor` accepts any
+    pattern, and analyzes again if it must.
     """
 
     def __init__(self, matrix: Any) -> None:
@@ -59,7 +61,7 @@ class SparseCholesky:
         values[self._diagonal] = 1.0
         if self._backend is None:
             self._backend = (
-                Cholmod(self._cholmod, self._pattern, self.fill, self.flops)
+                Cholmod(self._cholmod, self._pattern, self.fill, self._flops)
                 if self.uses_cholmod
                 else SuperLU(self._pattern, self._order)
             )
@@ -89,9 +91,11 @@ class SparseCholesky:
     def _analyze(self, pattern: sparse.csr_matrix) -> None:
         self._pattern = pattern
         self._diagonal = np.flatnonzero(_rows(pattern) == pattern.indices)
-        self._order, self.fill, self.flops = minimum_degree(
+        self._order, self.fill, self._flops = minimum_degree(
             pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)
         )
+        tuned = has_tuned_blas(self._cholmod)
+        self.flops = costs.tuned_flops(self._flops, self.fill) if tuned else self._flops
         self._budget = factor_budget()
         self._backend = None
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from sn_sparse._kernels.minimum_degree import minimum_degree
 from sn_sparse._linalg import sparse_cholesky
-from sn_sparse._linalg.cholesky_backends import Cholmod
+from sn_sparse._linalg.cholesky_backends import Cholmod, has_tuned_blas
 from sn_sparse._linalg.sparse_cholesky import SparseCholesky
 from tests.linalg import cholmod_05
 from tests.linalg.matrices import grid_laplacian, laplacian, random_gram, random_graph, star
@@ -160,3 +160,13 @@ def test_real_matrices(backend, shared_data, name):
         pytest.skip("the stand-in is dense")
     matrix = io.mmread(shared_data / "mtx" / f"{name}.mtx")
     assert_solves(SparseCholesky(matrix).factor(matrix), matrix)
+
+
+def test_a_tuned_blas_is_told_by_what_the_extension_links_to(monkeypatch):
+    assert not has_tuned_blas(None) and not has_tuned_blas(cholmod_05)
+    assert not has_tuned_blas(sparse._sparsetools)  # though SciPy has loaded one for itself
+    matrix, counted = grid_laplacian(14, 14, 14), []
+    for tuned in (False, True):
+        monkeypatch.setattr(sparse_cholesky, "has_tuned_blas", lambda _, tuned=tuned: tuned)
+        counted.append(SparseCholesky(matrix).flops)
+    assert counted[1] < counted[0] == ordered(matrix)[2]
