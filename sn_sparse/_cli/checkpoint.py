@@ -15,8 +15,8 @@ import numpy as np
 from .._io.atomic import atomic_write
 from .._kernels.jit import Array
 from .._kernels.row_summaries import hash_rows
+from .._operators.team import Team
 from ..distributed._read import Shard
-from ..distributed._team import Team
 
 _FORMAT, _VERSION = "sn-sparse checkpoint", 1
 

@@ -16,14 +16,14 @@ from .._glm.problem import Fit, Problem
 from .._glm.samples import Samples
 from .._io.model import LOGISTIC_SOLVERS, weight_columns
 from .._io.model_file import format_label
-from .._kernels.jit import Vector
+from .._kernels.jit import TINY, Vector
 from .._newton.point import Point
 from .._newton.result import Record, Status
 from .._newton.stopping import DEFAULT_GAP, StoppingRule
 from .._operators.design_input import as_design
+from .._operators.team import Team
 from ..distributed._read import Shard
-from ..distributed._sharded import ShardedDesign, ShardedModel
-from ..distributed._team import Team
+from ..distributed._sharded import ShardedDesign
 from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
 from .console import Console
 
@@ -56,14 +56,9 @@ class Fitter:
 
     def problem(self, epsilon: float) -> Problem:
         options, team, classes = self.options, self.team, self.classes
-
-        def loss(*data: Any, **settings: Any) -> Any:
-            kind: Any = Logistic if options.solver in LOGISTIC_SOLVERS else SquaredHinge
-            if classes is None:
-                kind, settings = SquaredEpsilonInsensitive, settings | {"epsilon": epsilon}
-            f = kind(*data, **settings)
-            return f if team.size == 1 else ShardedModel(f, team)
-
+        loss: Any = Logistic if options.solver in LOGISTIC_SOLVERS else SquaredHinge
+        if classes is None:
+            loss = partial(SquaredEpsilonInsensitive, epsilon=epsilon)
         factors = np.ones(self._design.shape[1])
         factors[-1] = not options.free_bias
         model = Description(loss, "regression", np.zeros(1), factors)
@@ -125,7 +120,7 @@ class Fitter:
         if self.options.max_iter is not None:
             options["max_iter"] = self.options.max_iter
         if tolerance is None or self.options.solver in _DUAL_SOLVERS:  # their -e is about a dual
-            options["ftol"] = tolerance and min(DEFAULT_GAP, max(tolerance * tolerance, 1e-300))
+            options["ftol"] = tolerance and min(DEFAULT_GAP, max(tolerance * tolerance, TINY))
         else:
             share = tolerance * (1.0 if self.is_regression else _smaller_share(problem, row))
             options["stopping_rule"] = _LiblinearRule(share, f.gradient(np.zeros(f.dim)))

@@ -10,7 +10,7 @@ from .._glm.cross_validation import held_out_margins
 from .._glm.path import Path
 from .._glm.problem import Fit, Problem
 from .._io.model import LOGISTIC_SOLVERS, Model
-from .._kernels.jit import Vector
+from .._kernels.jit import TINY, Vector
 from .._kernels.row_summaries import shuffled_rows
 from .fitting import Fitter
 from .scores import score
@@ -162,6 +162,6 @@ def _smallest_useful_cost(fitter: Fitter, epsilon: float) -> float:
             sizes = np.abs(fitter.y)
             own = [np.square(np.maximum(sizes - epsilon, 0)).sum(), sizes.sum()]
             loss, size = fitter.team.total(own)
-            bound = loss / size / size / 800
+            bound = loss / size / size / 800  # as in LIBLINEAR
         bound /= fitter.team.largest(fitter.own_design.row_squares.max(initial=0.0))[0]
-    return 2.0 ** math.floor(math.log2(max(bound, 1e-300))) if bound < math.inf else math.inf
+    return 2.0 ** math.floor(math.log2(max(bound, TINY))) if bound < math.inf else math.inf

@@ -10,8 +10,8 @@ from .._io.model import MAX_CLASSES, Model, has_labels
 from .._io.model_file import MAX_WEIGHTS, format_label, write_model
 from .._kernels.threads import thread_count
 from .._newton.result import Record
+from .._operators.team import Team
 from ..distributed._read import Shard, files_of, read_shard
-from ..distributed._team import Team
 from .checkpoint import Checkpoint, identify
 from .console import Console
 from .exits import Exit

@@ -16,8 +16,15 @@ from .._linalg.memory import factor_budget
 from .._newton.result import Outcome
 from .._newton.solve import solve
 from .._operators.design_input import as_design
+from ..objectives._centering import FAR_SHARE, centered
 from .description import Description
-from .samples import Samples, centers_of, in_best_storage, less_centers
+from .samples import Samples, in_best_storage
+
+# A dense column is centered if its squared mean exceeds this share of its mean square. Below, it is
+# nearly centered as it is, or its mean is that of a few outliers and would swamp the rest.
+_OFF_SHARE = 0.011
+# What a fit holds for each row and column, entry of a dense factor, and entry copied by columns.
+_VECTOR_BYTES, _FACTOR_BYTES, _COLUMN_BYTES = 200, 32, 12
 
 
 class Fit(NamedTuple):
@@ -43,26 +50,27 @@ class Problem:
     in_order: bool = False
     #: Rows of the table that stay as they start.
     skipped: Collection[int] = ()
-    #: What was taken from each feature, and is made up for in the intercept.
+    #: What was taken from each column, and is made up for in the intercept.
     centers: Vector | float = 0.0
 
     def prepared(self) -> Problem:
         """The same problem, with the data in the form that suits the solver best."""
-        samples, constant, centers = self.samples, self.model.constant, np.zeros(1)
+        samples, constant = self.samples, self.model.constant
         if not samples.weights.all():
             samples = samples.take(np.flatnonzero(samples.weights))
         with thread_limit(self.threads):
             samples = samples.merged()
             X, weights, offset = in_best_storage(samples.X), samples.weights, samples.offset
-            # A free intercept absorbs any shift of the columns exactly.
-            if self.model.has_free_intercept and (centers := centers_of(X, weights)).any():
-                X, constant = less_centers(X, centers, constant), None
             if self.model.scheme == "pair":
                 X, constant, weights = 2 * X, constant and 2 * constant, weights / 2
                 offset = None if offset is None else 2 * offset
-            design: Any = as_design(X, "X", constant_column=constant)
-        # With the same metric, a weighted row and a repeated one give the same iterates.
-        design.row_counts = weights / weights.mean()
+            design, centers = as_design(X, "X", constant_column=constant), np.zeros(1)
+            # With the same metric, a weighted row and a repeated one give the same iterates.
+            design.row_counts = counts = weights / weights.mean()
+            if self.model.has_free_intercept:  # it absorbs any shift, and its column made a copy
+                share = _OFF_SHARE if isinstance(X, np.ndarray) else FAR_SHARE
+                design, centers = centered(design, share, overwrite=True) or (design, centers)
+                design.row_counts = counts
         return replace(self, samples=Samples(design, samples.y, weights, offset), centers=centers)
 
     def sides(self, row: int) -> Array:
@@ -110,10 +118,11 @@ class Problem:
         threads, design = thread_count(), self.samples.X
         if self.in_order or not 1 < threads <= fits / 2:
             return False
-        each = 200 * sum(design.shape) + 32 * min(*design.shape, DENSE_LIMIT) ** 2
+        order = min(*design.shape, DENSE_LIMIT)
+        each = _VECTOR_BYTES * sum(design.shape) + _FACTOR_BYTES * order**2
         if l1_ratio or self.model.bounds:  # it copies the data by columns
-            each += 12 * design.entries
+            each += _COLUMN_BYTES * design.entries
         return threads * each < factor_budget()
 
     def _shift(self, table: Array) -> Vector:
-        return (table[:, :-1] * self.centers).sum(axis=1)
+        return (table * self.centers).sum(axis=1)

@@ -17,12 +17,6 @@ _DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15
 _PROBED_ROWS = 256
 # From this share of repeated samples on, merging them saves more time than it takes.
 _LEAST_REPEATS = 1 / 3
-# A column is centered if its squared mean exceeds this share of its mean square. Below the first
-# it is nearly centered as it is, or its mean is that of a few outliers and would swamp the rest.
-# Sparse columns must be so far off that they have no zeros to lose.
-_OFF_SHARE, _FAR_SHARE = 0.011, 0.998
-# A mean this close to an entry differs from it by rounding. A constant column must become zero.
-_SAME_MEAN = 1e-11
 # float32 weights serve while a typical row's terms add up to no more than this, which leaves
 # its decision function five decimals.
 _FLOAT32_TERMS = 100.0
@@ -79,29 +73,3 @@ def in_best_storage(X: Any) -> Any:
         return X.toarray() if X.nnz >= _DENSE_ABOVE * height * width else X
     probe = _some_rows(X)
     return sp.csr_matrix(X) if np.count_nonzero(probe) <= _SPARSE_BELOW * probe.size else X
-
-
-def centers_of(X: Any, weights: Vector) -> Vector:
-    """The weighted means of the columns that gain from losing them, and zeros for the others."""
-    centers, columns, least_share = np.zeros(X.shape[1]), np.arange(X.shape[1]), _OFF_SHARE
-    if sp.issparse(X):  # a far-off column shows in any rows
-        X, weights, least_share = _some_rows(X), _some_rows(weights), _FAR_SHARE
-        columns = np.flatnonzero(np.bincount(X.indices) > X.shape[0] / 2)
-        X = X[:, columns].toarray()
-    shares = weights / weights.sum()
-    with np.errstate(over="ignore"):
-        means, squares = np.einsum("i,ij->j", shares, X), np.einsum("i,ij,ij->j", shares, X, X)
-        means[~(means**2 > least_share * squares)] = 0.0
-    centers[columns] = np.where(np.isclose(X[0], means, rtol=_SAME_MEAN, atol=0), X[0], means)
-    return centers
-
-
-def less_centers(X: Any, centers: Vector, constant: Any) -> Any:
-    """With the constant column, and in float64: float32 would round the differences."""
-    if sp.issparse(X):
-        ones = sp.csr_matrix(np.ones((X.shape[0], 1)))
-        return sp.hstack([X - ones @ sp.csr_matrix(centers), constant * ones], format="csr")
-    out = np.empty((X.shape[0], X.shape[1] + 1))
-    np.subtract(X, centers, out=out[:, :-1])
-    out[:, -1] = constant
-    return out

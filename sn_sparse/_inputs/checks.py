@@ -51,6 +51,14 @@ def as_weights(values: Any, name: str, size: int) -> Vector:
     return weights
 
 
+def as_offset(values: Any, shape: tuple[int, ...]) -> Array:
+    """A matrix with a column for each margin of a row. A vector stands for one column."""
+    array, wanted = real_array(values, "offset"), shape[:1] if shape[1] == 1 else shape
+    if array.shape not in (wanted, shape):
+        raise ValueError(f"offset must have shape {wanted}, not {array.shape}")
+    return as_vector(array.reshape(-1), "offset").reshape(shape)
+
+
 def as_number(
     value: Any,
     name: str,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,11 +14,11 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dsyrk
 
 from .. import _costs as costs
-from .._core.work import Work
 from .._kernels import dense, rows
 from .._kernels.jit import TINY, Array, Vector
 from .._kernels.threads import LEAST_WORK, in_parallel, in_slices, thread_count
 from .._kernels.vectors import combine, dot
+from .team import Team
 
 # BLAS gets blocks that fit a core's cache, but with enough rows to outweigh reading the result.
 _BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 18, 256
@@ -33,6 +32,10 @@ class Design(ABC):
     shape: tuple[int, int]
     pass_cost: float
     gram_cost: float = math.inf
+    #: The processes that hold its rows.
+    team = Team()
+    #: How many times each row counts in `column_sizes`, if not once.
+    row_counts: Vector | None = None
 
     @abstractmethod
     def times(self, v: Vector) -> Vector:
@@ -80,22 +83,11 @@ class Design(ABC):
 
     def total(self, sums: Array) -> Array:
         """Complete sums over this process's rows to sums over all rows."""
-        return sums
-
-    def largest(self, *numbers: float) -> list[float]:
-        """Likewise for maxima."""
-        return list(numbers)
+        return self.team.total(sums)
 
     def completed(self, hessian: Any) -> Any:
         """A Gram Hessian on this design, in a form that all processes treat alike."""
         return hessian
-
-    def together(self) -> AbstractContextManager[None]:
-        """A block that fails in all processes if it does in one."""
-        return nullcontext()
-
-    def share_clock(self, work: Work) -> None:  # noqa: B027
-        """Make a run's time limit fall at the same step in all processes."""
 
     def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> Design:
         """This design with its stored rows changed. An operator has none."""
@@ -143,9 +135,6 @@ def read_only(array: Any) -> Any:
 
 class StoredDesign(Design):
     """A matrix held by rows, in the form that `_kernels.rows` describes."""
-
-    #: How many times each row counts in `column_sizes`, if not once.
-    row_counts: Vector | None = None
 
     def __init__(
         self, starts: Array, columns: Array | None, values: Array | None, width: int

@@ -125,7 +125,7 @@ class Team:
 
     def share_clock(self, work: Work) -> None:
         """Make a run's time limit fall at the same step on every rank."""
-        if work.clock != self.clock:
+        if self._comm is not None and work.clock != self.clock:
             work.clock, work.started = self.clock, self.now()
 
 

@@ -12,9 +12,8 @@ from .._feasibility.scaling import with_values
 from .._feasibility.system import System, as_system
 from .._operators.design import StoredDesign
 from .._operators.gram import GramHessian
-from ._hessian import ShardedHessian
+from .._operators.team import Team
 from ._sharded import ShardedDesign
-from ._team import Team
 
 
 def find_feasible(
@@ -52,7 +51,7 @@ class _ShardedSystem(System):
         return self.design.team.largest(own)[0]
 
     def completed(self, hessian: GramHessian) -> Hessian:
-        return ShardedHessian(hessian)
+        return self.design.completed(hessian)
 
     def share_clock(self, work: Work) -> None:
         self.design.team.share_clock(work)

@@ -10,7 +10,7 @@ from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._kernels.jit import Array, Vector
 from .._operators.gram import WIDE, GramHessian
-from ._team import Team
+from .._operators.team import Team
 
 
 class RankSumHessian(Hessian):

@@ -7,9 +7,9 @@ from scipy.sparse.linalg import LinearOperator
 from .._core.objective import Objective
 from .._inputs.checks import as_vector
 from .._operators.design_input import as_design
+from .._operators.team import Team
 from ..objectives import LinearModel
 from ._sharded import ShardedDesign
-from ._team import Team
 
 
 def linear_model(kind: Any, X: Any, y: Any, *, comm: Any = None, **settings: Any) -> Objective:

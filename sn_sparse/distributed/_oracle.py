@@ -14,12 +14,15 @@ from .._core.objective import DOUBLE, Evaluation, Line, Objective
 from .._core.penalty import Penalty
 from .._core.work import Work
 from .._kernels.jit import Vector
+from .._operators.functions import Oracle
 from .._operators.metrics import as_metric
 from .._operators.oracle import as_objective, dimension_of
 from .._operators.precision import SINGLE
 from .._operators.sum import Sum
+from .._operators.team import Team
 from ._hessian import RankSumHessian
-from ._team import Team
+
+_ZERO = Oracle(lambda x: 0.0, np.zeros_like, hessian=lambda x: sp.csr_matrix((x.size, x.size)))
 
 
 class SumOverRanks(Sum):
@@ -48,19 +51,8 @@ class SumOverRanks(Sum):
         known = sorted(set().union(*team.gather(dims)) - {None})
         if len(known) != 1:
             raise ValueError(f"the ranks must have one dim, but have {known or 'none; give dim'}")
-        total = _RankSum(as_objective(_Zero() if oracle is None else oracle, known[0]), team)
+        total = _RankSum(as_objective(_ZERO if oracle is None else oracle, known[0]), team)
         super().__init__(*([total] if replicated is None else [total, replicated]))
-
-
-class _Zero:
-    def value(self, x: Vector) -> float:
-        return 0.0
-
-    def gradient(self, x: Vector) -> Vector:
-        return np.zeros(x.size)
-
-    def hessian(self, x: Vector) -> sp.csr_matrix:
-        return sp.csr_matrix((x.size, x.size))
 
 
 class _RankSum(Objective):

@@ -11,7 +11,7 @@ from .._io.errors import FormatError
 from .._io.libsvm import LibsvmData, Progress, read_data
 from .._io.model import label_order
 from .._kernels.jit import Vector
-from ._team import Team
+from .._operators.team import Team
 
 RANK_FIELD = "{rank}"
 

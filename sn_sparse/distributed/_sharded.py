@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import Any
 
 from .._core.hessian import Hessian
-from .._core.work import Work
 from .._kernels.jit import Array, Vector
 from .._operators.design import Design, StoredDesign
 from .._operators.gram import GramHessian
+from .._operators.team import Team
 from ._hessian import ShardedHessian
-from ._team import Team
 
 
 class ShardedDesign(Design):
@@ -40,25 +37,8 @@ class ShardedDesign(Design):
     def stored_columns(self, chosen: Array) -> StoredDesign:
         return self.own.stored_columns(chosen)
 
-    def total(self, sums: Array) -> Array:
-        return self.team.total(sums)
-
-    def largest(self, *numbers: float) -> list[float]:
-        return self.team.largest(*numbers)
-
     def completed(self, hessian: GramHessian) -> Hessian:
         return ShardedHessian(hessian)
 
-    def together(self) -> AbstractContextManager[None]:
-        return self.team.together()
-
-    def share_clock(self, work: Work) -> None:
-        self.team.share_clock(work)
-
     def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> Design:
         return ShardedDesign(self.own.rebuilt(change), self.team)
-
-
-def ShardedModel(objective: Any, team: Team) -> Any:
-    """A linear model on a `ShardedDesign` needs no wrapper."""
-    return objective

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._glm.description import Description
 from .._glm.problem import Fit, Problem
 from .._glm.samples import Samples
-from .._inputs.checks import as_vector, as_weights, check_indices, real_array
+from .._inputs.checks import as_offset, as_weights, check_indices, real_array
 from .._kernels.jit import Array, Vector
 from .._newton.result import Status
 from ._settings import describe, problem_of
@@ -60,7 +60,7 @@ class LogisticModel(ClassifierMixin, BaseEstimator):
         scores = X @ self.coef_.T
         scores = (scores.toarray() if sp.issparse(scores) else scores) + self.intercept_
         if offset is not None:
-            scores += _as_offset(offset, scores.shape)
+            scores += as_offset(offset, scores.shape)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any, *, offset: Any = None) -> Array:
@@ -122,7 +122,7 @@ class LogisticModel(ClassifierMixin, BaseEstimator):
                 + (f"contains only one class: {present[0]!r}" if present else "contains none")
             )
         model = describe(self, X.shape[1], classes.size)
-        offset = None if offset is None else _as_offset(offset, (y.size, model.classes.size))
+        offset = None if offset is None else as_offset(offset, (y.size, model.classes.size))
         return problem_of(self, model, Samples(X, labels, weights, offset)), classes
 
     def _adopt(self, table: Array, classes: Array, model: Description) -> None:
@@ -154,11 +154,3 @@ def _class_weights(given: Any, classes: Array, labels: Array, weights: Vector) -
         return totals.sum() / (np.count_nonzero(totals) * np.where(totals > 0, totals, np.inf))
     by_class = compute_class_weight(given, classes=classes, y=classes)
     return as_weights(by_class, "class_weight", classes.size)
-
-
-def _as_offset(given: Any, shape: tuple[int, ...]) -> Array:
-    array = real_array(given, "offset")
-    wanted = shape[:1] if shape[1] == 1 else shape
-    if array.shape not in (wanted, shape):
-        raise ValueError(f"offset must have shape {wanted}, not {array.shape}")
-    return as_vector(array.reshape(-1), "offset").reshape(shape)

@@ -20,6 +20,8 @@ from ..objectives import Logistic, Multinomial
 _SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 # "deprecated" is scikit-learn's own default, so that its `get_params()` can be passed on.
 _UNSET = ("auto", "deprecated")
+# For tol=0: about the square of a gradient's rounding error.
+_LEAST_FTOL = 1e-24
 
 
 def describe(estimator: Any, n_features: int, n_classes: int) -> Description:
@@ -46,7 +48,7 @@ def problem_of(estimator: Any, model: Description, samples: Samples) -> Problem:
     seconds = math.inf if unlimited else as_number(estimator.max_time, "max_time", at_least=0)
     deadline, verbose = time.monotonic() + seconds, as_count(estimator.verbose, "verbose") > 0
     # The objective's error goes with the square of the gradient that `tol` bounds.
-    ftol = max(as_number(estimator.tol, "tol", at_least=0) ** 2, 1e-24)
+    ftol = max(as_number(estimator.tol, "tol", at_least=0) ** 2, _LEAST_FTOL)
     fixed = {"ftol": ftol, "max_iter": as_count(estimator.max_iter, "max_iter"), "verbose": verbose}
 
     def options(row: int, f: Any) -> dict[str, Any]:

@@ -8,34 +8,42 @@ import scipy.sparse as sp
 from .._core.objective import Evaluation, Objective, Reduction
 from .._kernels.jit import Vector
 from .._operators.design import Design, StoredDesign
+from .._operators.design_input import as_design
 
-# A column is far off if its squared mean is this share of its mean square: 100 deviations.
-# Nearer ones cost the solver less than a copy of the data would.
-_FAR_SHARE = 1 - 1e-4
+#: A column is far off if its squared mean is this share of its mean square: 100 deviations.
+#: Nearer ones cost the solver less than a copy of the data would.
+FAR_SHARE = 1 - 1e-4
 
 
-def centered(design: Design) -> tuple[Design, Vector] | None:
+def centered(
+    design: Design, least_share: float = FAR_SHARE, *, overwrite: bool = False
+) -> tuple[Design, Vector] | None:
     """The design with its far-off columns centered, and their means over the last, constant one."""
     sizes: Any = design.column_sizes
-    height, far = sizes[0, -1], sizes[0] == sizes[0, -1]  # a far-off column has no zeros
-    if not far[:-1].any():
+    height = sizes[0, -1]
+    if not (sizes[0, :-1] >= least_share * height).any():  # a far-off column has few zeros
         return None
-    means = design.transposed_times(np.full(design.shape[0], 1 / height))
-    far &= means**2 > _FAR_SHARE * sizes[1] / height
-    if far[:-1].any():  # of a constant column, only rounding would be left
-        block = design.stored_columns(np.flatnonzero(far)).matrix()
+    counts = np.ones(design.shape[0]) if design.row_counts is None else design.row_counts
+    means = design.transposed_times(counts / height)
+    with np.errstate(all="ignore"):
+        shares = (means**2 / (sizes[1] / height))[:-1]
+    centers = np.append(np.where(shares > least_share, means[:-1], 0.0), 0.0)
+    if not centers.any():
+        return None
+    if (far := np.flatnonzero(shares > FAR_SHARE)).size:  # a constant one must become exactly zero
+        block = design.stored_columns(far).matrix()
         block = block.toarray() if sp.issparse(block) else block
-        ends = design.largest(*block.max(0, initial=-np.inf), *-block.min(0, initial=np.inf))
-        far[far.copy()] = np.reshape(ends, (2, -1)).sum(axis=0) > 0
-    if not far[:-1].any():
-        return None
-    centers = np.append((means * far)[:-1], 0.0)
+        ends = design.team.largest(*block.max(0, initial=-np.inf), *-block.min(0, initial=np.inf))
+        centers[far] = np.clip(centers[far], np.negative(ends[far.size :]), ends[: far.size])
 
-    def less_centers(own: StoredDesign) -> StoredDesign:
-        if own.columns is None:
-            return StoredDesign.from_dense(own.matrix() - centers)
-        values = own.matrix().data - centers[own.columns]
-        return StoredDesign(own.starts, own.columns, values, centers.size)
+    def less_centers(own: StoredDesign) -> Any:
+        matrix = own.matrix()
+        if own.columns is not None:
+            ones = sp.csr_matrix(np.ones((own.shape[0], 1)))
+            return as_design(matrix - ones @ sp.csr_matrix(centers), "X")
+        if in_place := overwrite and matrix.dtype == np.float64:  # float32 would round
+            matrix.flags.writeable = True
+        return StoredDesign.from_dense(np.subtract(matrix, centers, matrix if in_place else None))
 
     return design.rebuilt(less_centers), centers / means[-1]
 

@@ -41,7 +41,7 @@ class RowModel(MarginModel):
 
     def _guard(self) -> Any:
         """Around a user's code, which may fail in one process only."""
-        return nullcontext() if self._rows.loss._trusted else self._design.together()
+        return nullcontext() if self._rows.loss._trusted else self._design.team.together()
 
     def _losses(self, margins: Vector) -> Losses:
         with self._guard():

@@ -57,13 +57,51 @@ class LinearModel(RowModel):
         RowModel.__init__(self, design, WeightedLoss(loss, targets, weights), ridge)
 
     def _evaluate(self, x: Vector, work: Work) -> LinearEvaluation:
-        self._design.share_clock(work)
+        self._design.team.share_clock(work)
         return super()._evaluate(x, work)
+
+
+class Regression(LinearModel):
+    """For a loss that has no parameters."""
+
+    _loss: Loss
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        C: float = 1.0,
+        l2: Any = 0.0,
+        intercept: bool | float = False,
+        sample_weight: Any = None,
+        offset: Any = None,
+    ) -> None:
+        self._set_up(self._loss, X, y, offset, C, l2, intercept, sample_weight)
+
+
+class Classification(LinearModel):
+    """It has a ridge by default, without which separable data have no optimum."""
+
+    _loss: Loss
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        C: float = 1.0,
+        l2: Any = 1.0,
+        intercept: bool | float = False,
+        sample_weight: Any = None,
+        offset: Any = None,
+    ) -> None:
+        self._set_up(self._loss, X, y, offset, C, l2, intercept, sample_weight)
 
 
 def _as_signs(labels: Vector, design: Design) -> Vector:
     """-1 and +1 from any two labels, of which one process may hold only one."""
-    high, minus_low = design.largest(labels.max(initial=-np.inf), -labels.min(initial=np.inf))
+    high, minus_low = design.team.largest(labels.max(initial=-np.inf), -labels.min(initial=np.inf))
     if not ((labels == -minus_low) | (labels == high)).all():
         count = np.union1d(labels, [-minus_low, high]).size
         raise ValueError(f"y must hold two labels, but holds {count}")

@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels.elementary import exp_of_negative, log1p_of_fraction
 from .._kernels.jit import Array, Vector, simd_kernel
 from ._entropy import relative_entropy
-from ._linear_model import LinearModel
+from ._linear_model import Classification
 from ._loss import CompiledLoss
 from ._margins import SEPARABLE
 
@@ -39,21 +39,10 @@ class LogisticLoss(CompiledLoss):
         return SEPARABLE if ((y * z > 0) | (weights == 0)).all() else None
 
 
-class Logistic(LinearModel):
+class Logistic(Classification):
     """`C * sum_i s_i log(1 + exp(-y_i (<x_i, w> + offset_i))) + l2/2 * |w|^2`.
 
     y holds two labels: the larger counts as +1, the other as -1. The rest is as in `LinearModel`.
     """
 
-    def __init__(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        C: float = 1.0,
-        l2: Any = 1.0,
-        intercept: bool | float = False,
-        sample_weight: Any = None,
-        offset: Any = None,
-    ) -> None:
-        self._set_up(LogisticLoss(), X, y, offset, C, l2, intercept, sample_weight)
+    _loss = LogisticLoss()

@@ -47,7 +47,7 @@ class MarginModel(Summable):
         if design.total(np.array([float(height)]))[0] == 0:
             raise ValueError("X has no rows")
         self._has_intercept = constant is not None
-        with design.together():
+        with design.team.together():
             weights = np.full(height, as_number(C, "C", above=0))
             if sample_weight is not None:
                 weights *= as_weights(sample_weight, "sample_weight", height)

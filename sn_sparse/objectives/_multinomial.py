@@ -11,7 +11,7 @@ from .. import _costs as costs
 from .._core.objective import Evaluation
 from .._core.penalty import Penalty
 from .._core.work import Work
-from .._inputs.checks import as_count, as_vector, real_array
+from .._inputs.checks import as_count, as_offset, as_vector
 from .._kernels import classes
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
@@ -57,7 +57,7 @@ class Multinomial(MarginModel):
             raise TypeError("Multinomial needs X as a matrix, not as an operator")
         height = design.shape[0]
         self._labels, self._classes = _class_indices(as_vector(y, "y", height), n_classes)
-        self._offset = None if offset is None else _as_offset(offset, (height, self._classes))
+        self._offset = None if offset is None else as_offset(offset, (height, self._classes))
         self._own_curvature = self._weights.sum() / self._classes
         self._hold(design, ridge)
 
@@ -93,13 +93,6 @@ def _class_indices(labels: Vector, n_classes: int | None) -> tuple[Array, int]:
     if labels.min() < 0 or labels.max() >= count or (labels % 1).any():
         raise ValueError(f"with n_classes={count}, y must hold whole numbers from 0 to {count - 1}")
     return labels.astype(np.intp), count
-
-
-def _as_offset(offset: Any, shape: tuple[int, int]) -> Array:
-    array = real_array(offset, "offset")
-    if array.shape != shape:
-        raise ValueError(f"offset must have shape {shape}, a column a class, not {array.shape}")
-    return as_vector(array.reshape(-1), "offset").reshape(shape)
 
 
 class MultinomialEvaluation(MarginEvaluation):

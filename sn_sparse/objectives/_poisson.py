@@ -7,7 +7,7 @@ from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector, kernel
 from ._empty_levels import unbounded_columns
 from ._entropy import relative_entropy
-from ._linear_model import LinearModel
+from ._linear_model import Regression
 from ._loss import CompiledLoss
 
 
@@ -45,25 +45,14 @@ class PoissonLoss(CompiledLoss):
         return "every count is zero, so with no penalty the weights grow without limit"
 
 
-class Poisson(LinearModel):
+class Poisson(Regression):
     """`C * sum_i s_i (m_i - y_i + y_i log(y_i / m_i)) + l2/2 * |w|^2`, for counts `y >= 0`.
 
     The means are `m_i = exp(<x_i, w> + offset_i)`, and the sum is half the deviance. The logarithm
     of an exposure goes into `offset`. The other arguments are as in `LinearModel`.
     """
 
-    def __init__(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        C: float = 1.0,
-        l2: Any = 0.0,
-        intercept: bool | float = False,
-        sample_weight: Any = None,
-        offset: Any = None,
-    ) -> None:
-        self._set_up(PoissonLoss(), X, y, offset, C, l2, intercept, sample_weight)
+    _loss = PoissonLoss()
 
     def _caveats(self, psi: Penalty | None) -> list[str]:
         used, counts = 1.0 * (self._rows.weights > 0), self._rows.targets

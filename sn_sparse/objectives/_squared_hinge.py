@@ -1,12 +1,10 @@
 """Support vector classification with the squared hinge."""
 
-from typing import Any
-
 import numpy as np
 
 from .._kernels.jit import Array, Vector
 from ._interval import IntervalLoss
-from ._linear_model import LinearModel
+from ._linear_model import Classification
 
 
 class SquaredHingeLoss(IntervalLoss):
@@ -16,18 +14,7 @@ class SquaredHingeLoss(IntervalLoss):
         return np.array([[-np.inf, -1.0], [1.0, np.inf]]).take(y > 0, axis=0)
 
 
-class SquaredHinge(LinearModel):
+class SquaredHinge(Classification):
     """`C * sum_i s_i max(0, 1 - y_i (<x_i, w> + offset_i))^2 + l2/2 * |w|^2`; see `Logistic`."""
 
-    def __init__(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        C: float = 1.0,
-        l2: Any = 1.0,
-        intercept: bool | float = False,
-        sample_weight: Any = None,
-        offset: Any = None,
-    ) -> None:
-        self._set_up(SquaredHingeLoss(), X, y, offset, C, l2, intercept, sample_weight)
+    _loss = SquaredHingeLoss()
