@@ -8,6 +8,7 @@ import ctypes
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -61,36 +62,19 @@ def thread_limit(count: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
-class _Task:
-    def __init__(self, function: Callable[..., Any], arguments: Sequence[Any]) -> None:
-        self._call: Any = (function, arguments)
-        self._result: Any = None
-        self._error: BaseException | None = None
-        self._running = threading.Lock()
-        self._running.acquire()
-
-    def run(self) -> None:
-        (function, arguments), self._call = self._call, None
-        try:
-            self._result = function(*arguments)
-        except BaseException as error:
-            self._error = error
-            if not isinstance(error, Exception):
-                raise
-        finally:
-            self._running.release()
-
-    def result(self) -> Any:
-        self._running.acquire()
-        if self._error is not None:
-            raise self._error
-        return self._result
+def _run(future: Future[Any], function: Callable[..., Any], arguments: Sequence[Any]) -> None:
+    try:
+        future.set_result(function(*arguments))
+    except BaseException as error:
+        future.set_exception(error)
+        if not isinstance(error, Exception):
+            raise
 
 
 class _Pool:
     def __init__(self) -> None:
         self.process = os.getpid()
-        self.tasks: SimpleQueue[_Task] = SimpleQueue()
+        self.tasks: SimpleQueue[Any] = SimpleQueue()
         self._workers: list[int] = []
         self._avoided: int | None = None
 
@@ -112,7 +96,7 @@ class _Pool:
 
     def _serve(self) -> None:
         while True:
-            self.tasks.get().run()
+            _run(*self.tasks.get())
 
 
 _pool = _Pool()
@@ -129,14 +113,14 @@ def in_parallel(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) ->
     pool = _pool
     pool.grow(helpers)
     pool.avoid_this_core()
-    tasks = [_Task(function, arguments) for arguments in calls]
+    tasks: list[Any] = [(Future(), function, arguments) for arguments in calls]
     for task in tasks[1:]:
         pool.tasks.put(task)
-    tasks[0].run()
+    _run(*tasks[0])
     with suppress(Empty):
         while True:
-            pool.tasks.get_nowait().run()
-    return [task.result() for task in tasks]
+            _run(*pool.tasks.get_nowait())
+    return [future.result() for future, *_ in tasks]
 
 
 def in_slices(function: Callable[..., Any], *arguments: Any, least: int = LEAST_WORK) -> list[Any]:

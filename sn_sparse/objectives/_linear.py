@@ -17,6 +17,7 @@ from .._kernels.vectors import weighted_dot
 from .._operators.compress import ColumnMerging, compressed
 from .._operators.design import Design, StoredDesign
 from .._operators.gram import GramHessian
+from .._operators.hessians import OperatorHessian
 from ._linear_gap import duality_gap
 from ._loss import WeightedLoss
 from ._margins import Losses, MarginEvaluation, MarginModel
@@ -63,7 +64,8 @@ class LinearEvaluation(MarginEvaluation):
     def _hessian(self) -> Hessian:
         design, ridge = self.objective._design, self.objective._ridge
         if not self.trusted and self.objective._total(not (self.curvatures >= 0).all())[0]:
-            return _IndefiniteHessian(design, self.curvatures, ridge)
+            bends = self.curvatures  # some are negative, and a Gram matrix takes their roots
+            return OperatorHessian(ridge.size, lambda v: design.gram_times(bends, v) + ridge * v)
         cautious = self._cautious_curvatures if self.past else None
         return design.completed(GramHessian(design, self.curvatures, ridge, cautious=cautious))
 
@@ -111,14 +113,3 @@ class LinearEvaluation(MarginEvaluation):
         return ColumnMerging(
             LinearEvaluation(narrow, z, self.work, self.margins, self.losses), merged
         )
-
-
-class _IndefiniteHessian(Hessian):
-    """Of a user's loss that is not convex here. A Gram matrix takes roots of its weights."""
-
-    def __init__(self, design: Design, curvatures: Vector, ridge: Vector) -> None:
-        super().__init__(ridge.size, 2 * design.pass_cost)
-        self._design, self._curvatures, self._ridge = design, curvatures, ridge
-
-    def product(self, v: Vector) -> Vector:
-        return self._design.gram_times(self._curvatures, v) + self._ridge * v
