@@ -5,14 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import register_jitable
 
-from .internals import check_bounds, known_options
+from .internals import check_bounds
 from .jit import intrinsic
-
-# For the small functions that kernels call per number: counting references to the text would
-# cost more than reading it.
-inlined = register_jitable(error_model="numpy", **known_options(_nrt=False, forceinline=True))
 
 
 @intrinsic

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numba import int64, uint64
 
-from .bits import float_from_bits, inlined, leading_zeros, load_word, trailing_zeros, wide_product
-from .jit import Array
+from .bits import float_from_bits, leading_zeros, load_word, trailing_zeros, wide_product
+from .jit import Array, inlined
 
 PADDING = bytes(8)  # must follow the text, which is read a word at a time
 UNSETTLED = 0x7FF8 << 48  # a NaN, whose low bits say where the number starts

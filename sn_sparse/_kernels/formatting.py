@@ -2,9 +2,9 @@
 
 from numba import int64, uint64
 
-from .bits import inlined, leading_zeros
+from .bits import leading_zeros
 from .decimals import LETTER_E, MINUS, NEWLINE, PLUS, POINT, SPACE, ZERO, times_power_of_ten
-from .jit import Array, kernel
+from .jit import Array, inlined, kernel
 
 WIDEST = len("-1.2345678901234567e-308 \n")
 

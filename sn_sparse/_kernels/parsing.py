@@ -5,9 +5,9 @@ They only find the first field that is wrong. Saying why is left to Python.
 
 from numba import int64, uint64
 
-from .bits import inlined, load_word
+from .bits import load_word
 from .decimals import MINUS, NEWLINE, NINE, PADDING, SPACE, ZERO, read_digits, read_number
-from .jit import Array, kernel
+from .jit import Array, inlined, kernel
 
 NO_FAULT = -1
 _TAB, _RETURN, _HASH, _COLON = b"\t\r#:"
