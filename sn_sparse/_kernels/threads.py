@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
+
+from .cgroups import cpu_quota
 
 #: Below this many multiply-adds, waking a thread costs more than it saves.
 LEAST_WORK = 100_000
@@ -23,15 +23,6 @@ _limit: ContextVar[int | None] = ContextVar("sn_sparse_thread_limit", default=No
 _current_core = (
     getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
 )
-
-
-@cache
-def _container_quota() -> int | None:
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, -(-int(quota) // int(period)))
-    except (OSError, ValueError):
-        return None
 
 
 def _from_environment(name: str) -> int | None:
@@ -45,7 +36,7 @@ def thread_count() -> int:
     if chosen:
         return chosen
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cores, _container_quota()]
+    limits = [cores, cpu_quota()]
     limits += [_from_environment(name) for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")]
     return min((limit for limit in limits if limit), default=1)
 

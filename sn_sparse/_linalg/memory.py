@@ -2,24 +2,21 @@
 
 import os
 from contextlib import suppress
-from pathlib import Path
+
+from .._kernels.cgroups import memory_limit
 
 _ASSUMED = 8 * 2**30  # where the system does not tell
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _SHARE = 0.4  # the rest is for the data, the vectors, and a factor that is being replaced
 
 
 def factor_budget() -> float:
-    """Bytes: a share of the least of the machine's, the container's and the process's limits.
+    """Bytes: a share of the least of the machine's, the control group's and the process's limits.
 
     Limits are used, not what is free at the moment, so that a run makes the same choices each time.
     """
-    limits = []
+    limits = [memory_limit() or 0]
     with suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
     with suppress(ImportError):
         import resource
 
