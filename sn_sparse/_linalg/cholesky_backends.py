@@ -4,9 +4,8 @@ Each is built from a pattern and then factors any number of matrices with exactl
 and a unit diagonal.
 """
 
-import ctypes
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +14,7 @@ from scipy import sparse
 
 from .._costs import SUPERNODAL_COLUMN
 from .._kernels.jit import Array, Vector
+from .cholmod_runtime import runtime_of
 from .symmetric import Solve, ldl_solver, with_values
 
 NOT_DEFINITE = "the matrix is not positive definite"
@@ -31,12 +31,8 @@ def find_cholmod() -> Any:
 
 
 def has_tuned_blas(cholmod: Any) -> bool:
-    """A lookup in the extension also searches the libraries that it links to, and no others."""
-    try:
-        library = ctypes.CDLL(cholmod.__file__)
-    except (AttributeError, OSError):
-        return False
-    return any(hasattr(library, name) for name in _TUNED)
+    runtime = runtime_of(getattr(cholmod, "__file__", None))
+    return any(map(runtime.links_to, _TUNED))
 
 
 class Cholmod:
@@ -50,15 +46,17 @@ class Cholmod:
         mode = "supernodal" if flops > SUPERNODAL_COLUMN * fill else "simplicial"
         self._is_new = hasattr(cholmod, "CholeskyFactor")
         matrix = self._matrix(np.ones(pattern.nnz))
-        with self._standard_errors():
-            if self._is_new:
-                self._symbolic = cholmod.CholeskyFactor(matrix, supernodal_mode=mode)
-            else:
-                self._symbolic = cholmod.analyze(matrix, mode=mode)
+        if self._is_new:
+            self._symbolic = self._call(
+                partial(cholmod.CholeskyFactor, supernodal_mode=mode), matrix
+            )
+        else:
+            self._symbolic = self._call(partial(cholmod.analyze, mode=mode), matrix)
 
     def factor(self, values: Vector) -> Solve:
-        with self._standard_errors():
-            return (self._factor_new if self._is_new else self._factor_old)(self._matrix(values))
+        return self._call(
+            self._factor_new if self._is_new else self._factor_old, self._matrix(values)
+        )
 
     def _factor_old(self, matrix: sparse.csc_matrix) -> Solve:
         factor = self._symbolic.cholesky(matrix)
@@ -87,10 +85,10 @@ class Cholmod:
         matrix.indices, matrix.indptr = self._indices, self._indptr  # the constructor narrows them
         return matrix
 
-    @contextmanager
-    def _standard_errors(self) -> Iterator[None]:
+    def _call(self, function: Callable[[Any], Any], matrix: sparse.csc_matrix) -> Any:
+        # Not a context manager: its generator would keep a failed factor in a reference cycle.
         try:
-            yield
+            return runtime_of(getattr(self._cholmod, "__file__", None)).call(function, matrix)
         except self._cholmod.CholmodNotPositiveDefiniteError:
             raise np.linalg.LinAlgError(NOT_DEFINITE) from None
         except self._cholmod.CholmodOutOfMemoryError as error:
