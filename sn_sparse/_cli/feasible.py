@@ -4,7 +4,7 @@ import time
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .arguments import number, require_extra, whole_number
+from .arguments import number, whole_number
 from .console import Console
 from .exits import Exit
 from .outputs import check_outputs, write_report
@@ -47,7 +47,6 @@ def add_parser(commands: Any) -> ArgumentParser:
 
 
 def run(options: Namespace, console: Console) -> Exit:
-    require_extra("highspy", "lp", "reading MPS and LP files")
     check_outputs([options.point, options.certificate, options.report], [options.model], console)
     with numerical_work(options.threads, console):
         return _decide(options, console)
@@ -59,6 +58,8 @@ def _decide(options: Namespace, console: Console) -> Exit:
 
     console.status("reading the model")
     model = read_constraints(options.model)
+    for warning in model.warnings:
+        console.warn(warning)
     if model.n_discrete:
         console.warn(
             f"integrality is ignored: {model.n_discrete} of the columns are taken as continuous"

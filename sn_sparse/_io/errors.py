@@ -1,5 +1,9 @@
 """The error for a file that cannot be understood."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 _LONGEST_QUOTE = 40
 
 
@@ -16,7 +20,19 @@ class FormatError(ValueError):
         return f"{place}: {self.cause}"
 
 
-def quote(text: bytes) -> str:
+@contextmanager
+def naming_errors(path: str | bytes | os.PathLike) -> Iterator[None]:
+    """The system names a file that fails to open, but not one that fails later."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is not None and not isinstance(error.filename, str | bytes):
+            error.filename = os.fspath(path)
+        raise
+
+
+def quote(text: bytes | str) -> str:
     """A user's text for a message: short, and with nothing that a terminal would obey."""
-    shown = repr(text[:_LONGEST_QUOTE].decode(errors="replace"))
+    start = text[:_LONGEST_QUOTE]
+    shown = repr(start if isinstance(start, str) else start.decode(errors="replace"))
     return shown + "..." if len(text) > _LONGEST_QUOTE else shown

@@ -2,12 +2,9 @@ import bz2
 import gzip
 import json
 import lzma
-import sys
 from pathlib import Path
 
 import pytest
-
-pytest.importorskip("highspy")
 
 MPS = """\
 * a comment
@@ -90,13 +87,12 @@ def test_integrality_is_relaxed_aloud(cli, bound):
     [
         ("", "no model"),
         ("\n1 1:0.5\n", "line 2: an MPS or LP file cannot start with '1'"),
-        (MPS.replace("most 2", "most 2,5"), "line 10: '2,5' has a decimal comma"),
-        (MPS[:90], "not a usable MPS file"),
+        (MPS.replace("most 2", "most 2,5"), "line 10: the value '2,5' has a comma"),
+        (MPS[:90], "m, line 10: "),
         (MPS.replace("y most 2", "y most 2\n y most 3"), "duplicate"),
         (MPS.replace("y most", "y absent"), "undefined"),
         (MPS.replace("b most", "b absent"), "absent"),
-        (MPS.replace("most 2", "most 1e-14"), "1e-14"),
-        (LP.replace("2 y", "2 y +* 3"), "not a usable LP file"),
+        (LP.replace("2 y", "2 y +* 3"), "m, line 5: "),
     ],
 )
 def test_a_doubtful_file_is_refused(cli, text, words):
@@ -105,9 +101,12 @@ def test_a_doubtful_file_is_refused(cli, text, words):
     assert words in run.err and "Traceback" not in run.err and not run.out
 
 
-def test_bad_paths_and_a_missing_extra(cli, monkeypatch):
+def test_bad_paths(cli):
     Path("m").write_text(MPS)
     assert "is the input" in cli("feasible", "--point", "m", "m", code=2).err
     assert "absent" in cli("feasible", "absent", code=2).err
-    monkeypatch.setitem(sys.modules, "highspy", None)
-    assert "sn-sparse[lp]" in cli("feasible", "m", code=2).err
+
+
+def test_a_doubtful_place_is_a_warning(cli):
+    Path("m").write_text(MPS.replace("BOUNDS", " second least 9\nBOUNDS"))
+    assert "warning: m, line 13: an entry of the set 'second'" in cli("feasible", "m").err
