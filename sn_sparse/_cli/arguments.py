@@ -2,13 +2,13 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any, NoReturn
 
-from .console import printable
-from .exits import Exit
+
+class UsageError(ValueError):
+    """The words of the command make no sense."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -24,9 +24,7 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(args and self._rewrite(args), namespace)
 
     def error(self, message: str) -> NoReturn:
-        hint = f"Try '{self.prog} --help'."
-        print(f"{self.prog}: {printable(message)}\n{hint}", file=sys.stderr)
-        raise SystemExit(Exit.BAD_INPUT)
+        raise UsageError(f"{message}\nTry '{self.prog} --help'.")
 
 
 def number(*, above: float = -math.inf, at_least: float = -math.inf) -> Callable[[str], float]:

@@ -17,6 +17,7 @@ from .._kernels.jit import Array
 from .._kernels.row_summaries import hash_rows
 from .._operators.team import Team
 from ..distributed._read import Shard
+from .console import Console
 
 _FORMAT, _VERSION = "sn-sparse checkpoint", 1
 
@@ -41,6 +42,7 @@ class Checkpoint:
     """Keeps the file up to date with `weights`, which has a row for each fit."""
 
     def __init__(self, path: str, problem: dict[str, Any], weights: Array, every: float) -> None:
+        self._is_failing = False
         self._path, self._problem, self._weights, self._every = path, problem, weights, every
         self._saved_at = time.monotonic()
 
@@ -66,9 +68,16 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
+        """A failure is only a warning, since the fit may yet end in a model."""
         header = json.dumps({"format": _FORMAT, "version": _VERSION} | self._problem)
-        with atomic_write(self._path) as stream:
-            np.savez(stream, header=header, weights=self._weights)
+        was_failing, self._is_failing = self._is_failing, False
+        try:
+            with atomic_write(self._path) as stream:
+                np.savez(stream, header=header, weights=self._weights)
+        except OSError as error:
+            self._is_failing = True
+            if not was_failing:
+                Console().warn(f"the checkpoint {self._path!r} is not saved: {error.strerror}")
         self._saved_at = time.monotonic()
 
     def _read(self) -> tuple[dict[str, Any], Array]:

@@ -19,10 +19,10 @@ def printable(text: str) -> str:
 class Console:
     """While it is open as a context, a thread keeps the line of progress up to date."""
 
-    def __init__(self) -> None:
-        self.quiet = False
+    def __init__(self, *, quiet: bool = False, silent: bool = False) -> None:
+        self.quiet = quiet
         #: Not even results and errors are printed: another process speaks for this one.
-        self.silent = False
+        self.silent = silent
         #: Set when a file is written to standard output, which messages must then stay out of.
         self.stdout_is_taken = False
         self._status = ""
@@ -41,13 +41,21 @@ class Console:
 
     def result(self, text: str) -> None:
         """Print what was asked for, even under -q."""
-        self._print(text, sys.stderr if self.stdout_is_taken else sys.stdout)
+        try:
+            self._print(text, sys.stderr if self.stdout_is_taken else sys.stdout)
+        except OSError as error:
+            error.filename = "standard error" if self.stdout_is_taken else "standard output"
+            raise
 
     def say(self, text: str) -> None:
-        """Print unless -q was given. Work goes on if nobody is reading any more."""
-        if not self.quiet:
-            with suppress(BrokenPipeError):
+        """Print unless -q was given. Work goes on if the log is closed or full."""
+        try:
+            if not self.quiet:
                 self.result(text)
+        except OSError as error:
+            self.quiet = True
+            if not isinstance(error, BrokenPipeError):
+                self.warn(f"{error.filename}: {error.strerror}; going on without a log")
 
     def warn(self, text: str) -> None:
         self.error(f"warning: {text}")
@@ -77,7 +85,8 @@ class Console:
     def _erase(self) -> None:
         if self._drawn:
             self._drawn = False
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            with suppress(OSError):  # the terminal may have hung up
+                print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
     def _keep_drawing(self) -> None:
         started, pause = time.monotonic(), _DELAY

@@ -1,8 +1,11 @@
 """Exit codes, and the one line that stands for each kind of failure."""
 
 import os
+import signal
 import traceback
 from enum import IntEnum
+
+from .._kernels.signals import Stop
 
 
 class Exit(IntEnum):
@@ -12,12 +15,16 @@ class Exit(IntEnum):
     NOT_CONVERGED = 3
     OUT_OF_MEMORY = 4
     INFEASIBLE = 5
+    HUNG_UP = 129
     INTERRUPTED = 130
     CLOSED_PIPE = 141
+    TERMINATED = 143
 
 
 def explain(error: BaseException) -> tuple[Exit, str]:
     """The exit code and the message. Only a fault of the program itself gets a traceback."""
+    if isinstance(error, Stop) and (number := error.args[0]) != signal.SIGINT:
+        return Exit(128 + number), f"interrupted by {signal.Signals(number).name}"
     if isinstance(error, KeyboardInterrupt):
         return Exit.INTERRUPTED, "interrupted"
     if isinstance(error, BrokenPipeError):

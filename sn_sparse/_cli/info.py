@@ -9,7 +9,7 @@ from .console import Console
 from .exits import Exit
 
 _EXTRAS = {
-    "highspy": ("lp", "MPS files"),
+    "pyamg": ("amg", "multigrid"),
     "scikit-learn": ("sklearn", "estimators"),
     "matplotlib": ("plot", "plots"),
     "mpi4py": ("mpi", "MPI"),
@@ -22,14 +22,14 @@ def add_parser(commands: Any) -> ArgumentParser:
 
 
 def run(options: Namespace, console: Console) -> Exit:
+    from .._kernels.cache import KERNELS, cache_folders
     from .._kernels.threads import thread_count
-    from .._kernels.vectors import dot
     from .._linalg.cholesky_backends import find_cholmod
 
     cholesky = "SciPy's SuperLU; install 'sn-sparse[cholmod]' for CHOLMOD"
     if find_cholmod() is not None:
         cholesky = f"CHOLMOD, through {_installed('scikit-sparse')}"
-    cache = getattr(getattr(dot, "stats", None), "cache_path", None)
+    cache = cache_folders(KERNELS)[1]
     facts = {
         "sn-sparse": f"{__version__}, on Python {platform.python_version()}",
         "threads": str(thread_count()),
@@ -37,7 +37,6 @@ def run(options: Namespace, console: Console) -> Exit:
         "kernels": _installed("numba"),
         "kernel cache": cache or "none is writable; set NUMBA_CACHE_DIR, or every run compiles",
         "sparse Cholesky": cholesky,
-        "multigrid": _installed("pyamg"),
     }
     for package, (extra, purpose) in _EXTRAS.items():
         facts[purpose] = _installed(package) or f"not available; install 'sn-sparse[{extra}]'"

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from .._io.inputs import files_in
 from .arguments import add_shared_options
 from .console import Console
 from .exits import Exit
@@ -26,7 +27,7 @@ def add_parser(commands: Any) -> ArgumentParser:
         epilog=_EPILOG,
     )
     add = parser.add_argument
-    add("data", metavar="DATA", help="a LIBSVM file, which may be compressed, or -")
+    add("data", metavar="DATA", help="a file, which may be compressed; a folder of files; or -")
     add("model", metavar="MODEL", help="a model from 'sn-sparse train' or from LIBLINEAR")
     add("output", metavar="OUTPUT", help="a file, or - for standard output")
     add(
@@ -44,7 +45,9 @@ def add_parser(commands: Any) -> ArgumentParser:
 def run(options: Namespace, console: Console) -> Exit:
     if options.data == options.model == "-":
         raise ValueError("the data and the model cannot both come from standard input")
-    check_outputs([options.output, options.report], [options.data, options.model], console)
+    check_outputs(
+        [options.output, options.report], [*files_in(options.data), options.model], console
+    )
     with numerical_work(options.threads, console):
         _predict(options, console)
     return Exit.DONE
@@ -55,7 +58,7 @@ def _predict(options: Namespace, console: Console) -> None:
     from .._io.predictions import read_for_model, write_predictions
     from .scores import score
 
-    model = read_model(options.model)
+    model = read_model(options.model, warn=console.warn)
     if options.probabilities and not model.has_probabilities:
         raise ValueError(
             f"-b 1 needs logistic regression (-s 0, 6 or 7), but the model is -s {model.solver}"

@@ -4,13 +4,15 @@ import os
 import sys
 from collections.abc import Sequence
 
+from .._kernels.signals import stopping_on_signals
 from .._version import __version__
-from . import feasible, info, predict, train
-from .arguments import Parser
+from . import compile, feasible, info, predict, train
+from .arguments import Parser, UsageError
 from .console import Console
 from .exits import Exit, explain
+from .ranks import report_once
 
-_COMMANDS = (train, predict, feasible, info)
+_COMMANDS = (train, predict, feasible, compile, info)
 
 _EPILOG = """\
 examples:
@@ -20,18 +22,16 @@ examples:
 
 exit status:
   0 done, 2 bad usage or input, 3 not converged, 4 out of memory, 5 infeasible,
-  130 interrupted
+  130 interrupted (143 by SIGTERM, 129 by SIGHUP)
 """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     console = Console()
     try:
-        options = _parser().parse_args(arguments)
-        console.quiet = getattr(options, "quiet", False)
-        with console:
-            return int(options.run(options, console))
-    except SystemExit as request:  # after help, or a usage error
+        with stopping_on_signals():
+            return int(run_command(sys.argv[1:] if arguments is None else arguments, console))
+    except SystemExit as request:  # after help
         return int(request.code or 0)
     except (Exception, KeyboardInterrupt) as error:
         code, message = explain(error)
@@ -40,6 +40,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(code)
     finally:
         _drop_unwritable_output()
+
+
+def run_command(words: Sequence[str], console: Console) -> Exit:
+    try:
+        options = _parser().parse_args(words)
+    except UsageError as error:
+        if "--mpi" not in words:
+            raise
+        return report_once(error, console)
+    console.quiet = getattr(options, "quiet", False)
+    with console:
+        return options.run(options, console)
 
 
 def _parser() -> Parser:

@@ -1,17 +1,19 @@
 """Running a subcommand on every rank of an MPI job, so that any failure ends all of it."""
 
+import math
 import os
 import time
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
+from .._kernels.signals import Stop, stopping_on_signals
 from .._kernels.threads import thread_count
 from .arguments import require_extra
 from .console import Console
 from .exits import Exit, explain
 
-_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 # Seconds for the other ranks to fail too, and for word of a failure to reach them.
 _GRACE, _DELIVERY = 1.0, 0.2
 
@@ -27,18 +29,32 @@ def run_on_ranks(work: Callable[[Any], Exit], options: Namespace, console: Conso
         ) from None
 
     world = MPI.COMM_WORLD
-    if world.size == 1 and any(os.environ.get(name, "1") != "1" for name in _LAUNCHER_SIZES):
-        raise ValueError("the ranks cannot see one another: this mpiexec is not of mpi4py's MPI")
     alarms = world.Dup()  # apart from the work's own messages, which a failure leaves half done
     if world.rank:
         console.quiet = console.silent = True
-    try:
-        options.threads = options.threads or _fair_threads(world)
-        code = work(world)
-        world.Barrier()
-    except (Exception, KeyboardInterrupt) as error:
-        return _end_job(alarms, error, console)
+    # A rank that stopped alone would leave the first one inside an all-reduce, unable to save.
+    stop_together = world.size > 1 and options.checkpoint is not None
+    with stopping_on_signals(hold=True) if stop_together else nullcontext():
+        try:
+            options.threads = options.threads or _fair_threads(world)
+            code = work(world)
+            world.Barrier()
+        except (Exception, KeyboardInterrupt) as error:
+            grace = math.inf if stop_together and isinstance(error, Stop) else _GRACE
+            return _end_job(alarms, error, console, grace)
     return code
+
+
+def report_once(error: Exception, console: Console) -> Exit:
+    """End a job for an error in its options, which every rank has presumably met."""
+
+    def fail(world: Any) -> Exit:
+        raise error
+
+    try:
+        return run_on_ranks(fail, Namespace(threads=1, checkpoint=None), console)
+    except ImportError:
+        raise error from None
 
 
 def _fair_threads(world: Any) -> int:
@@ -51,11 +67,11 @@ def _fair_threads(world: Any) -> int:
     return min(world.allgather(max(1, min(thread_count(), len(cores) // node.size))))
 
 
-def _end_job(alarms: Any, error: BaseException, console: Console) -> Exit:
+def _end_job(alarms: Any, error: BaseException, console: Console, grace: float) -> Exit:
     """The lowest rank that failed gives the message. If any rank goes on, the job is aborted."""
     code, message = explain(error)
     console.clear_status()
-    if _within(_GRACE, alarms.Ibarrier().Test):
+    if _within(grace, alarms.Ibarrier().Test):
         if message:
             console.error(message)
         return Exit(alarms.bcast(int(code)))

@@ -50,7 +50,7 @@ def _compile_notice(console: Console) -> Any:
         given = False
 
         def on_start(self, details: Any) -> None:
-            if not self.given and not console.quiet:
+            if not (self.given or console.quiet):
                 self.given = True
                 console.error("compiling kernels for this machine; later runs will reuse them")
 

@@ -9,6 +9,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
+from .errors import naming_errors
+from .inputs import kind_of_data
+
 Path = str | os.PathLike[str]
 
 
@@ -20,15 +23,16 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     devices cannot be replaced, so they are written directly.
     """
     if (descriptor := _descriptor(path)) is not None:
-        if sys.stdout is not None:
+        if descriptor == 1 and sys.stdout is not None:
             sys.stdout.flush()
         # Opening it again by name would truncate a file that the shell is appending to.
-        with open(descriptor, "wb", closefd=False) as stream:
+        name = "standard output" if path == "-" else path
+        with naming_errors(name), open(descriptor, "wb", closefd=False) as stream:
             yield stream
         return
     old = _status(path)
     if old is not None and not stat.S_ISREG(old.st_mode):
-        with open(path, "wb") as stream:
+        with naming_errors(path), open(path, "wb") as stream:
             yield stream
         return
     with _draft(path) as (stream, target):
@@ -43,7 +47,7 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
 
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Before long work, refuse an output that names an input or that cannot be written."""
+    """Before long work, refuse an output that is an input, holds data, or cannot be written."""
     descriptor = _descriptor(path)
     status = _status(path) if descriptor is None else os.fstat(descriptor)
     if status is not None and stat.S_ISREG(status.st_mode):
@@ -57,6 +61,11 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
     if descriptor is not None:
         return
     if status is None or stat.S_ISREG(status.st_mode):
+        if kind := kind_of_data(os.fspath(path)):
+            raise ValueError(
+                f"the output {os.fspath(path)!r} holds {kind}, which would be lost; "
+                "choose another name, or remove it first"
+            )
         with _draft(path):
             pass
     elif stat.S_ISDIR(status.st_mode):

@@ -139,6 +139,7 @@ def read_data(
     progress: Progress | None = None,
     limit: IndexLimit = TRAINABLE_INDEX,
     dtype: DTypeLike = np.float64,
+    may_be_empty: bool = False,
 ) -> LibsvmData:
     """Read a file, which must have rows, or one of `count` parts of it, which need not.
 
@@ -163,7 +164,7 @@ def read_data(
             if progress is not None:
                 progress(text.consumed, text.size)
         data = collector.finish()
-    if count == 1 and data.labels.size == 0:
+    if count == 1 and data.labels.size == 0 and not may_be_empty:
         raise text.error(None, "there are no rows of data; the file is empty or all comments")
     return data
 

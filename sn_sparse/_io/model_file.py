@@ -7,7 +7,8 @@ decimal point.
 
 import math
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -64,7 +65,7 @@ def _format_weights(weights: Array) -> Iterator[bytes | memoryview]:
             yield buffer[:length].data
 
 
-def read_model(source: Source) -> Model:
+def read_model(source: Source, warn: Callable[[str], None] = warnings.warn) -> Model:
     """Read a model of ours or of LIBLINEAR's. Memory follows the file, not the header's claims."""
     with open_text(source) as text:
         blocks = text.blocks(padding=PADDING)
@@ -81,6 +82,9 @@ def read_model(source: Source) -> Model:
         columns = weight_columns(solver, n_classes)
         n_rows = header.integer("nr_feature", 0, MAX_WEIGHTS // columns) + (bias >= 0)
         weights = _read_weights(text, chain([rest], blocks), n_rows * columns)
+    if (last := text.unfinished) and re.fullmatch(rb"[^#]*[\d.]", last.text):
+        cause = "no space or line end follows the last weight, so the file may be cut inside it"
+        warn(str(text.error(last.first_line, cause)))
     return Model(solver, weights.reshape(n_rows, columns), labels, bias, base, rho)
 
 

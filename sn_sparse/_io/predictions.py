@@ -1,12 +1,15 @@
 """Test data lined up with a model, and predictions as `liblinear-predict` writes them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 
 from .._kernels.jit import Array, Vector
 from .atomic import Path, atomic_write
+from .errors import FormatError
+from .inputs import files_in
 from .libsvm import ANY_INDEX, Progress, read_data
 from .model import Model
 from .model_file import format_label
@@ -24,12 +27,19 @@ class AlignedData(NamedTuple):
 def read_for_model(
     source: Source, model: Model, *, index_base: int | None = None, progress: Progress | None = None
 ) -> AlignedData:
-    """Read data with exactly the model's columns. Features that it never saw are dropped.
+    """Read a file or a folder with exactly the model's columns, dropping any that it never saw.
 
     Unless `index_base` is given, the file is taken to count as the training file did, and any
     sign to the contrary is an error or a warning.
     """
-    data = read_data(source, progress=progress, limit=ANY_INDEX)
+    files: Sequence[Source] = files_in(source) if isinstance(source, str) else [source]
+    is_folder = files != [source]
+    parts = [
+        read_data(f, progress=progress, limit=ANY_INDEX, may_be_empty=is_folder) for f in files
+    ]
+    if not any(part.labels.size for part in parts):
+        raise FormatError(str(source), None, "there are no rows of data")
+    data = min(parts, key=lambda part: part.index_base)
     warning = None
     if index_base is None:
         index_base = model.index_base
@@ -40,10 +50,13 @@ def read_for_model(
             )
         if data.index_base > index_base:
             warning = (
-                f"{data.name!r} never mentions index 0, but is read as counting from 0 like the "
-                "training file; give --index-base 0 to confirm that, or --index-base 1"
+                f"{source if is_folder else data.name!r} never mentions index 0, but is read as "
+                "counting from 0 like the training file; give --index-base 0 to confirm that, or "
+                "--index-base 1"
             )
-    return AlignedData(data.take_matrix(index_base, model.n_features), data.labels, warning)
+    matrices = [part.take_matrix(index_base, model.n_features) for part in parts]
+    X = vstack(matrices, "csr") if is_folder else matrices[0]
+    return AlignedData(X, np.concatenate([part.labels for part in parts]), warning)
 
 
 def write_predictions(

@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from .decoding import CHUNK_SIZE, HEAD_SIZE, UndecodableError, decode, is_plain, unify_line_ends
-from .errors import FormatError
+from .errors import FormatError, naming_errors
 
 MAX_LINE_BYTES = 1 << 28
 
@@ -37,6 +37,7 @@ class TextInput:
         self.name = name
         self.size = size  # how many stored bytes there are to read, if that is known
         self.consumed = 0
+        self.unfinished: Block | None = None  # a last line that had no line end
         self._stream = stream
         self._start = 0
 
@@ -114,7 +115,8 @@ class TextInput:
         except UndecodableError as error:
             raise self.error(None, str(error)) from None
         if length:
-            yield Block(b"".join([*unfinished, b"\n", padding]), line, 1, offset)
+            self.unfinished = Block(b"".join(unfinished), line, 1, offset)
+            yield Block(self.unfinished.text + b"\n" + padding, line, 1, offset)
 
 
 @contextmanager
@@ -125,7 +127,7 @@ def open_text(source: Source) -> Iterator[TextInput]:
             raise ValueError("standard input is closed")
         yield TextInput(getattr(sys.stdin, "buffer", sys.stdin), "standard input", None)
     elif isinstance(source, str | bytes | os.PathLike):
-        with open(source, "rb") as stream:
+        with naming_errors(source), open(source, "rb") as stream:
             status = os.fstat(stream.fileno())
             size = status.st_size if stat.S_ISREG(status.st_mode) else None
             yield TextInput(stream, os.fsdecode(source), size)

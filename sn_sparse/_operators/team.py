@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import pickle
 import time
 from collections.abc import Callable, Iterator
@@ -12,12 +13,17 @@ from typing import Any
 import numpy as np
 
 from .._core.work import Work
+from .._kernels import signals
 from .._kernels.jit import Array, Vector
 
 _OUT_OF_STEP = (
     "the ranks no longer hold the same numbers. Give each the same arguments, the same number "
     "of threads and the same kind of processor"
 )
+# Slurm's comes last, since an mpiexec that runs inside one of its steps has the last word.
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+# Numbers in one message. Before MPI 4, counts are C ints, of numbers and in places of bytes.
+_LONGEST_MESSAGE = 2**27
 
 
 class Team:
@@ -29,6 +35,8 @@ class Team:
         self.size: int = 1 if comm is None else comm.Get_size()
         self.rounds = self.bytes = 0
         self._now = time.monotonic()
+        if comm is not None and self.size == 1:
+            _refuse_separate_jobs(comm)
 
     @classmethod
     def of(cls, comm: Any) -> Team:
@@ -48,7 +56,8 @@ class Team:
     def broadcast(self, array: Array) -> None:
         """Overwrite the array with the first rank's."""
         if self._comm is not None:
-            self._comm.Bcast(array)
+            for piece in _pieces(array):
+                self._comm.Bcast(piece)
 
     def agreed(self, item: Any, what: str) -> Any:
         """An object that must be equal on all ranks."""
@@ -78,7 +87,8 @@ class Team:
         """
         if self._comm is None:
             return np.asarray(compute(), np.float64)
-        message, error = np.empty(math.prod(shape) + 3), None
+        message = np.empty(math.prod(shape) + 3)
+        error: BaseException | None = next(iter(signals.held), None)
         sums = message[:-3].reshape(shape)
         try:
             sums[...] = compute()
@@ -97,7 +107,8 @@ class Team:
     def _all_reduce(self, message: Vector, operation: str) -> None:
         from mpi4py import MPI
 
-        self._comm.Allreduce(MPI.IN_PLACE, message, getattr(MPI, operation))
+        for piece in _pieces(message):
+            self._comm.Allreduce(MPI.IN_PLACE, piece, getattr(MPI, operation))
         self.rounds, self.bytes = self.rounds + 1, self.bytes + message.nbytes
 
     @contextmanager
@@ -108,9 +119,9 @@ class Team:
             yield
         except Exception as caught:
             error = caught
-        self._raise_first(error)
+        self._raise_first(error or next(iter(signals.held), None))
 
-    def _raise_first(self, own: Exception | None) -> None:
+    def _raise_first(self, own: BaseException | None) -> None:
         for rank, error in enumerate(self.gather(own and _portable(own))):
             if error is not None:
                 raise own if rank == self.rank and own is not None else error
@@ -129,7 +140,29 @@ class Team:
             work.clock, work.started = self.clock, self.now()
 
 
-def _portable(error: Exception) -> Exception:
+def launched_ranks() -> int:
+    """How many processes mpiexec or srun says that it started."""
+    sizes = (os.environ.get(name, "") for name in _LAUNCHER_SIZES)
+    return next((int(size) for size in sizes if size.isdecimal()), 1)
+
+
+def _refuse_separate_jobs(comm: Any) -> None:
+    """Each would fit only its own shard, and report success."""
+    from mpi4py import MPI
+
+    if (ranks := launched_ranks()) > 1 and MPI.COMM_WORLD.size == 1 and comm != MPI.COMM_SELF:
+        raise ValueError(
+            f"{ranks} ranks were started, but they cannot see one another. Give srun --mpi=pmix "
+            "or --mpi=pmi2, or use the mpiexec of the MPI that mpi4py uses"
+        )
+
+
+def _pieces(array: Array) -> list[Array]:
+    """Views of a contiguous array."""
+    return np.split(array.ravel("K"), range(_LONGEST_MESSAGE, array.size, _LONGEST_MESSAGE))
+
+
+def _portable(error: BaseException) -> BaseException:
     """The error, or a stand-in if it would not survive the way to another rank."""
     try:
         return pickle.loads(pickle.dumps(error))

@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._io.errors import FormatError
+from .._io.inputs import files_in
 from .._io.libsvm import LibsvmData, Progress, read_data
 from .._io.model import label_order
 from .._kernels.jit import Vector
-from .._operators.team import Team
+from .._operators.team import Team, launched_ranks
 
 RANK_FIELD = "{rank}"
 
@@ -41,11 +42,8 @@ class Shard:
 
 
 def files_of(path: str, rank: int) -> list[str]:
-    """The files that `path` stands for on a rank. Hidden files and `_SUCCESS` are no shards."""
-    path = path.replace(RANK_FIELD, str(rank))
-    if path == "-" or not os.path.isdir(path):
-        return [path]
-    return [os.path.join(path, name) for name in sorted(os.listdir(path)) if name[0] not in "._"]
+    """The files that `path` stands for on a rank."""
+    return files_in(path.replace(RANK_FIELD, str(rank)))
 
 
 def read_shard(
@@ -56,6 +54,11 @@ def read_shard(
     with_classes: bool = False,
     progress: Progress | None = None,
 ) -> Shard:
+    if RANK_FIELD in path and team.size == 1 < (ranks := launched_ranks()):
+        raise ValueError(
+            f"{ranks} ranks were started, but each would read only the first part of {path!r}; "
+            "give --mpi, or the communicator of all ranks"
+        )
     with team.together():
         files = files_of(path, team.rank)
     if RANK_FIELD not in path:
@@ -91,13 +94,10 @@ def _read_pieces(
         part, count = team.rank, team.size
     pieces = []
     for number in numbers:
-        try:
-            piece = read_data(files[number], part=part, count=count, progress=progress)
-        except FormatError as error:
-            if files == [path] or not error.cause.startswith("there are no rows"):
-                raise
-        else:
-            pieces += [((owner, number), piece)] if piece.labels.size else []
+        piece = read_data(
+            files[number], part=part, count=count, progress=progress, may_be_empty=files != [path]
+        )
+        pieces += [((owner, number), piece)] if piece.labels.size else []
     return pieces
 
 

@@ -21,7 +21,12 @@ def run_out_of_memory():
     raise MemoryError
 
 
-MISHAPS = {"no-memory": run_out_of_memory, "killed": lambda: os.kill(os.getpid(), signal.SIGKILL)}
+MISHAPS = {
+    "no-memory": run_out_of_memory,
+    "killed": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "terminated": lambda: os.kill(os.getpid(), signal.SIGTERM),
+    "interrupted": lambda: os.kill(os.getpid(), signal.SIGINT),
+}
 
 
 def solve_with(mishap):

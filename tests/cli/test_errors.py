@@ -36,7 +36,7 @@ from tests.cli.running import BINARY, REGRESSION
         ("train labels old", "no features"),
         ("train measurements old", "-s 11"),
         ("train -c 1e308 data old", "overflow"),
-        ("train old data", "model file"),
+        ("train old new", "model file"),
         ("train data data", "is the input"),
         ("train data link", "is the input"),
         ("train --report data data old", "is the input"),
@@ -48,7 +48,7 @@ from tests.cli.running import BINARY, REGRESSION
         ("predict old data out", "data file"),
         ("predict - - out", "both"),
         ("predict -b 1 data old out", "logistic"),
-        ("predict bad old data", "bad, line 2"),
+        ("predict bad old new", "bad, line 2"),
     ],
 )
 def test_mistakes(cli, arguments, cause):

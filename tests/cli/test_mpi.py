@@ -1,5 +1,6 @@
 import gzip
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from sn_sparse._io.model_file import read_model
-from tests.cli.running import BINARY, COMMAND, MULTICLASS, REGRESSION, values
+from tests.cli.running import BINARY, COMMAND, ENVIRONMENT, MULTICLASS, REGRESSION, values
 from tests.distributed.launching import needs_mpi, run
 
 pytestmark = needs_mpi
@@ -80,3 +81,29 @@ def test_a_killed_job_resumes_without_mpi_to_the_same_optimum(cli):
     cli("train", MULTICLASS, "cold")
     assert not np.array_equal(read_model("model").weights, read_model("cold").weights)
     np.testing.assert_allclose(values(MULTICLASS, "model"), values(MULTICLASS, "cold"), rtol=2e-7)
+
+
+@pytest.mark.parametrize("mishap", ["terminated", "interrupted"])
+def test_a_signal_to_any_rank_saves_the_checkpoint(cli, mishap):
+    _, _, err = train_on(2, [mishap, "-q", "--checkpoint", "saved", MULTICLASS, "model"])
+    assert json.loads(Path("codes").read_text()) == [[143 if mishap == "terminated" else 130] * 2]
+    assert err.count("interrupted") == 1 and np.load("saved")["weights"][0].any()
+
+
+def test_a_usage_error_is_printed_once(cli):
+    code, _, err = run(3, *COMMAND, "train", "--mpi", "-c", "none", BINARY)
+    assert code == 2 and err.count("not a finite number") == 1
+
+
+def test_ranks_that_srun_left_apart_are_refused(cli):
+    Path("part-0").write_text("1 1:1\n-1 2:1\n")
+    library = "from sn_sparse.distributed import read_libsvm; read_libsvm('part-{rank}')"
+    for command, cause in (
+        ([*COMMAND, "train", "--mpi", "part-{rank}", "model"], "cannot see one another"),
+        ([*COMMAND, "train", "part-{rank}", "model"], "give --mpi"),
+        ([sys.executable, "-c", library], "cannot see one another"),
+    ):
+        environment = ENVIRONMENT | {"SLURM_STEP_NUM_TASKS": "2"}
+        job = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert job.returncode != 0 and cause in job.stderr
+    assert not Path("model").exists()

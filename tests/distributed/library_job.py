@@ -3,6 +3,7 @@
 import gzip
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from mpi4py import MPI
 from scipy.special import expit
 
 import sn_sparse as sn
-from sn_sparse.distributed import SumOverRanks, find_feasible, linear_model, read_libsvm
+from sn_sparse.distributed import SumOverRanks, _team, find_feasible, linear_model, read_libsvm
 from sn_sparse.objectives import Huber, LeastSquares, Logistic
 from tests.cli.running import BINARY
 
@@ -173,6 +174,15 @@ def feasibility_has_the_same_verdicts():
             assert sn.check_certificate(A, upper, certificate, lower=lower, bounds=(0, None))
     time.sleep(0.1 * rank)
     assert "time limit" in find_feasible(A[mine], upper[mine] - 1, max_time=0).message
+
+
+@check
+def long_messages_go_in_pieces():
+    comm, numbers = Counting(world), np.arange(20.0).reshape(4, 5)
+    with mock.patch.object(_team, "_LONGEST_MESSAGE", 7):
+        np.testing.assert_array_equal(_team.Team(comm).total(numbers), world.size * numbers)
+        _team.Team(comm).broadcast(copy := numbers + rank)
+    assert comm.sizes == (7, 7, 7, 2) and (copy == numbers).all()
 
 
 @check

@@ -44,7 +44,7 @@ def test_round_trip(solver, labels, n_rows, bias, base, tmp_path):
         TEXT.replace(" ", "\t").replace("\n", "\n\n ").encode(),
         TEXT.replace(" ", "\u00a0").replace("-", "\u2212").encode(),
         TEXT.replace("\n", " # é\n").encode("cp1252"),
-        TEXT.rstrip().encode(),
+        TEXT.rstrip().encode() + b" ",
         gzip.compress(TEXT.encode(), mtime=0),
     ],
     ids=range(9),

@@ -1,0 +1,139 @@
+"""Small jobs of the kinds that users run. Running them compiles the kernels that those need.
+
+They go through public entry points only, so new kernels are found without being listed. A
+kernel is compiled for each storage of the data, and the solver's route depends on their shape.
+"""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .console import Console
+
+sn = import_module("sn_sparse")
+# Rows, columns and entries in a row: for Gram matrices, products, the rows' space, rare columns.
+_SHAPES = (2000, 20, 6), (3000, 2500, 30), (100, 6000, 150), (600, 30_000, 100)
+_STEPS = 30  # by then a run has taken every route that it will
+
+
+def sample_jobs() -> Iterator[tuple[str, Callable[[], None]]]:
+    for storage in "sparse", "binary", "dense":
+        yield f"the commands on {storage} data", partial(_commands, storage)
+        for dtype in (np.float64, np.float32)[: 1 + (storage != "binary")]:
+            title = f"linear models on {storage} {dtype.__name__} data"
+            yield title, partial(_linear_models, storage, dtype)
+    yield "penalties and oracles", _penalties
+    yield "sparse Hessians", _sparse_hessians
+    yield "feasibility", _feasibility
+
+
+def _samples(storage: str) -> Iterator[tuple[Any, Any]]:
+    """Matrices with common and rare columns, and noisy scores that a linear model explains."""
+    rng = np.random.default_rng(0)
+    for rows, columns, per_row in _SHAPES[: -1 if storage == "dense" else None]:
+        if storage == "dense":
+            X = rng.standard_normal((min(rows, 1000), min(columns, 600)))
+        else:
+            in_rows = np.repeat(np.arange(rows), per_row)
+            in_columns = (columns * rng.random(in_rows.size) ** 3).astype(int)
+            X = sp.csr_matrix((rng.random(in_rows.size), (in_rows, in_columns)), (rows, columns))
+            X.data **= storage != "binary"
+        scores = X @ rng.standard_normal(X.shape[1]) + rng.standard_normal(X.shape[0])
+        yield X, (scores - np.median(scores)) / scores.std()
+
+
+def _commands(storage: str) -> None:
+    from .program import run_command
+
+    with tempfile.TemporaryDirectory(prefix="sn-sparse-") as folder:
+        data, model, saved = (os.path.join(folder, name) for name in ("data", "model", "saved"))
+        for X, scores in _samples(storage):
+            labels = np.digitize(scores, [-1, 0, 1])
+            with open(data, "w") as stream:
+                for row, label in zip(sp.csr_matrix(X), labels, strict=True):
+                    entries = map("{}:{:.3g}".format, row.indices + 1, row.data)
+                    print(label, *entries, file=stream)
+            train = ["train", "--max-iter", str(_STEPS)]
+            jobs = [[*train, "-s", solver, data, model] for solver in ("11", "5", "2", "6", "0")]
+            jobs += [
+                ["predict", "-b", "1", data, model, os.devnull],
+                [*train, "-v", "2", "-B", "1", "-R", "-s", "6", data],
+                [*train, "-e", "0.01", "-c", "100", "-B", "1", "--checkpoint", saved, data, model],
+            ]
+            for words in jobs:
+                run_command(words, Console(silent=True))
+            os.remove(saved)
+
+
+def _linear_models(storage: str, dtype: type) -> None:
+    objectives, lasso = sn.objectives, sn.penalties.L1(1.0)
+    for X, scores in _samples(storage):
+        X, signs, classes = X.astype(dtype), np.sign(scores + 1e-9), np.digitize(scores, [-1, 0, 1])
+        for kind, y in (
+            (objectives.Logistic, signs),
+            (objectives.SquaredHinge, signs),
+            (objectives.Multinomial, classes),
+            (objectives.Poisson, classes),
+            (objectives.LeastSquares, scores),
+            (objectives.Huber, scores),
+            (objectives.SquaredEpsilonInsensitive, scores),
+        ):
+            sn.minimize(kind(X, y, l2=0.01), max_iter=_STEPS)
+            sn.minimize(kind(X, y, l2=1.0, intercept=True), max_iter=_STEPS)
+            sn.minimize(kind(X, y, l2=0.0), psi=lasso, max_iter=_STEPS)
+        if find_spec("sklearn"):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # that a fit was cut short
+                for y in signs, classes:
+                    for l1_ratio in 0.0, 1.0:
+                        model = sn.estimators.LogisticRegression(l1_ratio=l1_ratio, max_iter=_STEPS)
+                        model.fit(X, y).predict_proba(X)
+
+
+def _penalties() -> None:
+    (X, scores), penalties = next(_samples("sparse")), sn.penalties
+    dim = X.shape[1]
+    own = sn.Oracle(lambda x: np.sum(np.exp(x) - 2 * x), lambda x: np.exp(x) - 2, dim=dim)
+    for objective in (
+        own,
+        sn.objectives.LeastSquares(X, scores),
+        sn.objectives.SoftMaximum(X, scores, 1.0),
+        sn.objectives.PolytopeFeasibility(X, scores),
+        sn.objectives.PowerChain(dim, 3),
+    ):
+        for psi in (
+            None,
+            penalties.L1(np.linspace(0, 1, dim)),
+            penalties.ElasticNet(0.1, 0.1),
+            penalties.Box(0, 1),
+            penalties.Ball(),
+            penalties.Simplex(),
+            penalties.GroupLasso(np.arange(dim).reshape(-1, 2), 0.1),
+        ):
+            sn.minimize(objective, psi=psi, max_iter=_STEPS)
+
+
+def _sparse_hessians() -> None:
+    problem = sn.gallery.NonlinearDiffusion((40, 40))
+    for preconditioner in ["auto", "ic", *(["amg"] if find_spec("pyamg") else [])]:
+        sn.minimize(problem, preconditioner=preconditioner, max_iter=_STEPS)
+    sn.minimize(problem, solver="cholesky", max_iter=_STEPS)
+    sn.minimize(problem, psi=sn.penalties.NonNegative(), max_iter=_STEPS)
+
+
+def _feasibility() -> None:
+    for storage in "sparse", "binary", "dense":
+        A, scores = next(_samples(storage))
+        inside = A @ np.ones(A.shape[1])
+        sn.find_feasible(A, inside, lower=inside - abs(scores), bounds=(0, None))
+        sn.find_feasible(A, scores, lower=scores)
+    chain = sp.diags([1.0, -1.001], [0, 1], (500, 501), format="csr")  # it needs factors
+    sn.find_feasible(chain, 1.0, lower=1.0, bounds=(0, 100))
