@@ -186,3 +186,14 @@ def test_a_threaded_solve_leaves_the_callers_cores_alone():
     X, cores = rng.standard_normal((20_000, 30)), os.sched_getaffinity(0)
     assert sn.minimize(sn.objectives.Logistic(X, rng.random(20_000) < 0.5), threads=2).success
     assert os.sched_getaffinity(0) == cores
+
+
+def test_the_automatic_choice_needs_no_pyamg():
+    python("""
+import sys
+sys.modules["pyamg"] = None
+import numpy as np, sn_sparse as sn
+problem = sn.gallery.NonlinearDiffusion((150, 150))
+iterative, direct = (sn.minimize(problem, solver=solver) for solver in ("cg", "cholesky"))
+assert iterative.success and np.isclose(iterative.fun, direct.fun, rtol=1e-9)
+""")

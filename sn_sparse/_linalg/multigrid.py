@@ -5,6 +5,7 @@ draw on NumPy's global generator, change the warning filters, and cannot bound t
 fill, and our cycle reads each matrix half as often.
 """
 
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ _MAX_GROWTH = 8  # a product may cost this many times its level's entries
 _STALLED = 0.8  # a coarse level that keeps more of the unknowns is not worth having
 # Beside a unit diagonal: what rounding cannot make negative, and floors that keep a level definite.
 _NEGATIVE, _LEAST_DIAGONAL, _LEAST_EIGENVALUE = -1e-8, 1e-14, 1e-12
+
+
+def has_pyamg() -> bool:
+    """Without it there are no coarse levels, and a cycle is only symmetric Gauss-Seidel."""
+    return find_spec("pyamg") is not None
 
 
 class Multigrid:
@@ -59,7 +65,7 @@ class _Level:
         self._triangles = _room_for(matrix), _room_for(matrix)
         self.set_values(matrix, diagonal)
         self.cycle_work = 2.0 * (matrix.nnz + n)
-        if n > _COARSEST:
+        if n > _COARSEST and has_pyamg():
             self._coarsen(matrix, diagonal, modes)
 
     def set_values(self, matrix: sparse.csr_matrix, diagonal: Vector) -> None:
