@@ -134,6 +134,7 @@ assert compiled() == before, compiled() - before
     )
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 makes floats of mixed integers")
 def test_the_same_answers_without_the_compiler():
     code = """
 import io, numpy as np, sn_sparse as sn

@@ -14,6 +14,8 @@ from .text import Block
 
 _LONGEST_INDEX = 40  # more digits than this may have been cut from their colon
 _LAYOUT = "a row must read 'label index:value index:value ...'"
+# Written where a number should be, these would start a comment, and hide the rest of the row.
+_SPREADSHEET_ERROR = re.compile(rb"#(?:N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!)(?=[ \t]+\d+:)")
 
 
 class Rows(NamedTuple):
@@ -57,6 +59,12 @@ def parse_block(block: Block, limit: IndexLimit, dtype: np.dtype) -> Rows | Faul
     faults = []
     if bad_field != NO_FAULT:
         faults.append(Fault(block.line_at(bad_field), _explain(text, bad_field, limit)))
+    for found in _SPREADSHEET_ERROR.finditer(text) if b"#" in text else ():
+        comment = text.rfind(b"#", 0, found.start())
+        if comment < 0 or text.find(b"\n", comment, found.start()) >= 0:
+            cause = f"{quote(found[0])} is a spreadsheet's error, not a number"
+            faults.append(Fault(block.line_at(found.start()), cause))
+            break
     if unsettled:
         for role, numbers in (("label", labels), ("value", values)):
             if (position := settle(numbers, text)) is not None:

@@ -255,3 +255,10 @@ def test_the_samples_come_from_their_generator(tmp_path):
     assert len(list(tmp_path.iterdir())) == 6
     for path in tmp_path.iterdir():
         assert path.read_text() == (DATASETS / path.name).read_text()
+
+
+@pytest.mark.parametrize("row", ["#DIV/0!\t1:2", "1 1:2 #N/A 3:4"])
+def test_a_spreadsheets_error_is_no_comment(row):
+    with pytest.raises(ValueError, match=r"line 2: .* spreadsheet"):
+        sn.read_libsvm(io.StringIO(f"1 1:1 # remark\n{row}\n"))
+    assert sn.read_libsvm(io.StringIO(f"1 1:1 #N/A\n# {row}\n"))[0].nnz == 1
