@@ -21,7 +21,7 @@ from .console import Console
 sn = import_module("sn_sparse")
 # Rows, columns and entries in a row: for Gram matrices, products, the rows' space, rare columns.
 _SHAPES = (2000, 20, 6), (3000, 2500, 30), (100, 6000, 150), (600, 30_000, 100)
-_STEPS = 30  # by then a run has taken every route that it will
+_STEPS = 10  # by then a run has taken the routes that it usually does
 
 
 def sample_jobs() -> Iterator[tuple[str, Callable[[], None]]]:
@@ -89,6 +89,9 @@ def _linear_models(storage: str, dtype: type) -> None:
             sn.minimize(kind(X, y, l2=0.01), max_iter=_STEPS)
             sn.minimize(kind(X, y, l2=1.0, intercept=True), max_iter=_STEPS)
             sn.minimize(kind(X, y, l2=0.0), psi=lasso, max_iter=_STEPS)
+        for psi in None, lasso:  # the route of several ranks, and of hard problems late in a fit
+            objective = objectives.Logistic(X, signs)
+            sn.minimize(objective, psi=psi, solver="cg", preconditioner="jacobi", max_iter=_STEPS)
         if find_spec("sklearn"):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # that a fit was cut short
