@@ -28,9 +28,13 @@ def add_parser(commands: Any) -> ArgumentParser:
 
 def run(options: Namespace, console: Console) -> Exit:
     with numerical_work(None, Console(quiet=True)):  # that it compiles is no news here
+        from numba import config
+
         from .._kernels.cache import KERNELS, cache_folders, failed_saves
         from .sample_jobs import sample_jobs
 
+        if getattr(config, "DISABLE_JIT", False):
+            raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
         if (place := cache_folders(KERNELS)[1]) is None:
             raise ValueError("no place for the kernel cache is writable; set NUMBA_CACHE_DIR")
         for title, job in sample_jobs():

@@ -1,6 +1,7 @@
 """The signals with which a scheduler, or a closed terminal, asks the command to stop."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,17 +23,15 @@ def stopping_on_signals(*, hold: bool = False) -> Iterator[None]:
     Signals come in bursts, as from both a launcher and a scheduler, and a later one must not cut
     short the saving. Only a further Ctrl-C does.
     """
-    is_stopping = False
 
     def stop(number: int, frame: Any) -> None:
-        nonlocal is_stopping
-        if is_stopping and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        if not is_stopping:
-            is_stopping = True
-            if not hold:
-                raise Stop(number)
+        if held or _is_stopping():
+            if number == signal.SIGINT:
+                raise KeyboardInterrupt
+        elif hold:
             held.append(Stop(number))
+        else:
+            raise Stop(number)
 
     former = {}
     try:
@@ -46,3 +45,11 @@ def stopping_on_signals(*, hold: bool = False) -> Iterator[None]:
         for number, handler in former.items():
             signal.signal(number, handler)
         held.clear()
+
+
+def _is_stopping() -> bool:
+    """A flag would stay set after a callback from C had swallowed the exception."""
+    error = sys.exc_info()[1]
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None

@@ -55,9 +55,13 @@ def test_a_burst_of_signals_stops_once_and_nohup_is_obeyed():
     try:
         with stopping_on_signals():
             signal.raise_signal(signal.SIGHUP)
-            with pytest.raises(Stop):
-                signal.raise_signal(signal.SIGTERM)
-            signal.raise_signal(signal.SIGTERM)
+            for _ in range(2):  # one that was swallowed does not mute the next
+                with pytest.raises(Stop) as caught:
+                    try:
+                        signal.raise_signal(signal.SIGTERM)
+                    finally:
+                        signal.raise_signal(signal.SIGTERM)
+                assert caught.value.__context__ is None
         assert signal.getsignal(signal.SIGTERM) == terminate
     finally:
         signal.signal(signal.SIGHUP, hangup)

@@ -5,5 +5,5 @@ import pytest
 def any_chunk_size(request, monkeypatch):
     """Make small files cross chunk boundaries everywhere, as large ones do."""
     if request.param:
-        for module in ("decoding", "text"):
+        for module in ("text", "decoding"):  # or a first import of `text` keeps the small size
             monkeypatch.setattr(f"sn_sparse._io.{module}.CHUNK_SIZE", request.param)
