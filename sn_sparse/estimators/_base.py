@@ -102,6 +102,8 @@ class LogisticModel(ClassifierMixin, BaseEstimator):
 
     # The default serves a model whose `coef_`, `intercept_` and `classes_` were set by hand.
     _scheme = "multinomial"
+    # From 1.10 on, scikit-learn routes weights unasked to estimators that say this, as its own do.
+    _auto_request_sample_weight = True
 
     def _validate(self, X: Any, **more: Any) -> Any:
         if sp.issparse(X) and X.ndim == 2:  # scikit-learn and SciPy take the indices on trust

@@ -15,7 +15,7 @@ from .._glm.problem import Fit
 from .._kernels.jit import Array, Vector
 from ._base import LogisticModel, sample_weights, warn_of_failures
 from ._logistic import LogisticRegression
-from ._settings import grid_of, l1_share
+from ._settings import grids_of, inverse, l1_share, unless_deprecated, uses_alpha
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -26,6 +26,8 @@ class LogisticRegressionCV(LogisticModel):
     ----------
     Cs
         The values of C, or a count of values spaced evenly in log C from 1e-4 to 1e4.
+    alphas
+        `1 / Cs` or a count, as scikit-learn has it from 1.10 on. Give one of the two.
     l1_ratios
         The values of `l1_ratio`. None means L2 alone.
     cv
@@ -43,11 +45,14 @@ class LogisticRegressionCV(LogisticModel):
 
     Attributes
     ----------
-    C_, l1_ratio_, Cs_, l1_ratios_, scores_, coefs_paths_, n_iter_, classes_, coef_, intercept_
+    C_, alpha_, l1_ratio_, Cs_, alphas_, l1_ratios_, scores_, coefs_paths_, n_iter_
+        As in scikit-learn.
+    classes_, coef_, intercept_
         As in scikit-learn.
     """
 
     Cs: Any = 10
+    alphas: Any = None
     l1_ratios: Any = None
     cv: Any = None
     scoring: Any = None
@@ -60,7 +65,8 @@ class LogisticRegressionCV(LogisticModel):
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, groups: Any = None
     ) -> LogisticRegressionCV:
         """Search and fit. Weights and offsets count in the scores too; `groups` goes to `cv`."""
-        grid, ratios, scorer = grid_of(self.Cs), self._ratios(), self._scorer()
+        (grid, alphas), ratios = grids_of(self.Cs, self.alphas), self._ratios()
+        scorer = self._scorer()
         problem, classes = self._read(X, y, sample_weight, offset)
         samples, y = problem.samples, classes[problem.samples.y]
         folds = list(check_cv(self.cv, y, classifier=True).split(samples.X, y, groups))
@@ -86,13 +92,18 @@ class LogisticRegressionCV(LogisticModel):
         n_iter = np.reshape([max(fit.iterations) for fit in fits], scores.shape)
         best_C, best_ratio = best_of(scores.mean(axis=0, keepdims=True) if self.refit else scores)
         table = tables[np.arange(len(folds)), best_ratio, best_C].mean(axis=0)
-        C, ratio = float(grid[best_C].mean()), float(ratios[best_ratio].mean())
+        C, alpha, ratio = grid[best_C].mean(), alphas[best_C].mean(), ratios[best_ratio].mean()
+        if uses_alpha(self.Cs, self.alphas, 10, "alphas or Cs"):  # the mean is of what was given
+            C = inverse(alpha)
+        elif best_C.size > 1:
+            alpha = inverse(C)
         if self.refit:
             fits.append(problem.prepared().fit(C, ratio, table))
             table = fits[-1].table
         self._adopt(samples.rounded(table), classes, problem.model)
         self.Cs_, self.l1_ratios_ = grid, ratios if self._has_ratios() else np.array([None])
-        self._publish(C, ratio, scores, tables, n_iter)
+        self.alphas_ = alphas
+        self._publish(float(C), float(alpha), float(ratio), scores, tables, n_iter)
         warn_of_failures(fits)
         return self
 
@@ -115,22 +126,25 @@ class LogisticRegressionCV(LogisticModel):
             raise ValueError(f"l1_ratios must be a list of numbers from 0 to 1, not {given!r}")
         return np.array([l1_share(self.penalty, ratio) for ratio in given])
 
-    def _publish(self, C: float, ratio: float, scores: Array, paths: Array, n_iter: Array) -> None:
+    def _publish(
+        self, C: float, alpha: float, ratio: float, scores: Array, paths: Array, n_iter: Array
+    ) -> None:
         """Lay the search out as scikit-learn does. The arrays come as (fold, ratio, C, ...)."""
-        found: tuple[Any, ...] = (C, ratio, scores, paths, n_iter)
-        if self.use_legacy_attributes:
+        found: tuple[Any, ...] = (C, alpha, ratio, scores, paths, n_iter)
+        if unless_deprecated(self.use_legacy_attributes, False):
             scores, paths, n_iter = (
-                array.swapaxes(1, 2) if self._has_ratios() else array[:, 0] for array in found[2:]
+                array.swapaxes(1, 2) if self._has_ratios() else array[:, 0] for array in found[3:]
             )
             keys = self.classes_[-paths.shape[-2] :]
             found = (
                 np.full(keys.size, C),
+                np.full(keys.size, alpha),
                 np.full(keys.size, ratio if self._has_ratios() else None),
                 dict.fromkeys(keys, scores),
                 {key: paths[..., row, :] for row, key in enumerate(keys)},
                 n_iter[None],
             )
-        self.C_, self.l1_ratio_, self.scores_, self.coefs_paths_, self.n_iter_ = found
+        self.C_, self.alpha_, self.l1_ratio_, self.scores_, self.coefs_paths_, self.n_iter_ = found
 
 
 class _HeldOutModel(LogisticRegression):

@@ -24,6 +24,8 @@ class LogisticRegression(LogisticModel):
     ----------
     C
         The weight of the loss. `np.inf` means no penalty.
+    alpha
+        `1 / C`, as scikit-learn has it from 1.10 on. Give one of the two.
     l1_ratio
         The share of L1 in the penalty, from 0 to 1.
     fit_intercept
@@ -65,13 +67,15 @@ class LogisticRegression(LogisticModel):
     l1_ratio: float | None = 0.0
     fit_intercept: bool = True
     _: KW_ONLY
+    alpha: float | None = None
     warm_start: bool = False
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
     ) -> LogisticRegression:
         """Fit the model. `offset` is added to the decision function, and has its shape."""
-        l1_ratio, C = l1_share(self.penalty, self.l1_ratio), loss_weight(self.penalty, self.C)
+        l1_ratio = l1_share(self.penalty, self.l1_ratio)
+        C = loss_weight(self.penalty, self.C, self.alpha)
         problem, classes = self._read(X, y, sample_weight, offset)
         start = self._previous((problem.model.classes.size, self.n_features_in_))
         fit = problem.prepared().fit(C, l1_ratio, start)
@@ -112,7 +116,7 @@ def logistic_regression_path(
     `max_time` limits the whole path. The result is a named tuple of `Cs`, `coefs`, `intercepts`,
     `n_iter` and `classes`; all but the last have one entry for each C.
     """
-    if "C" in params or params.get("penalty", "auto") is None:
+    if {"C", "alpha"} & set(params) or params.get("penalty", "auto") is None:
         raise ValueError("a path takes its values of C from Cs, and needs a penalty")
     estimator, grid = LogisticRegression(**params), grid_of(Cs)
     l1_ratio = l1_share(estimator.penalty, estimator.l1_ratio)

@@ -17,7 +17,10 @@ from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_count
 from ..objectives import Logistic, Multinomial
 
-_SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+_SOLVERS = (
+    *("auto", "lbfgs", "liblinear", "sag", "saga"),
+    *("newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky"),
+)
 # "deprecated" is scikit-learn's own default, so that its `get_params()` can be passed on.
 _UNSET = ("auto", "deprecated")
 # For tol=0: about the square of a gradient's rounding error.
@@ -27,13 +30,18 @@ _LEAST_FTOL = 1e-24
 def describe(estimator: Any, n_features: int, n_classes: int) -> Description:
     """The model, for labels that are positions in `classes_`."""
     for name in ("dual", "fit_intercept", "warm_start", "refit"):
-        if not isinstance(flag := getattr(estimator, name, False), bool | np.bool_):
+        flag = getattr(estimator, name, False)
+        if not isinstance(
+            unless_deprecated(flag, False) if name == "dual" else flag, bool | np.bool_
+        ):
             raise ValueError(f"{name} must be True or False, not {flag!r}")
     liblinear = _choice(estimator.solver, "solver", _SOLVERS) == "liblinear"
     scheme = _scheme(estimator.multi_class, liblinear, n_classes)
     loss: Any = partial(Multinomial, n_classes=n_classes) if scheme == "multinomial" else Logistic
     classes = np.arange(n_classes) if n_classes > 2 else np.array([1])
-    scaling = as_number(estimator.intercept_scaling, "intercept_scaling", above=0)
+    scaling = as_number(
+        unless_deprecated(estimator.intercept_scaling, 1), "intercept_scaling", above=0
+    )
     given = 1.0 if estimator.penalty_factor is None else estimator.penalty_factor
     factors, constant = as_weights(given, "penalty_factor", n_features), None
     if estimator.fit_intercept:  # LIBLINEAR's is one more feature, penalized like the rest
@@ -55,6 +63,10 @@ def problem_of(estimator: Any, model: Description, samples: Samples) -> Problem:
         return fixed | {"max_time": max(0.0, deadline - time.monotonic())}
 
     return Problem(model, samples, options, _threads(estimator.n_jobs), in_order=verbose)
+
+
+def unless_deprecated(value: Any, default: Any) -> Any:
+    return default if isinstance(value, str) and value == "deprecated" else value
 
 
 def _choice(value: Any, name: str, options: tuple[str | None, ...]) -> Any:
@@ -111,8 +123,28 @@ def l1_share(penalty: Any, l1_ratio: Any) -> float:
     return {"l1": 1.0, "l2": 0.0, None: 0.0}.get(penalty, ratio)
 
 
-def loss_weight(penalty: Any, C: Any) -> float:
+def uses_alpha(C: Any, alpha: Any, default: float, names: str) -> bool:
+    """Whether alpha rules, and not C. Either may be left at the `default` that they share."""
+    C_is_set, alpha_is_set = (
+        not (isinstance(value, numbers.Real) and value == default)
+        for value in (unless_deprecated(C, default), default if alpha is None else alpha)
+    )
+    if C_is_set and alpha_is_set:
+        raise ValueError(f"give {names}, not both: each is the other's inverse")
+    return alpha is not None and not C_is_set
+
+
+def inverse(values: Any) -> Any:
+    """C from alpha, or alpha from C. No penalty is an alpha of 0 and an infinite C."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / np.abs(values)
+
+
+def loss_weight(penalty: Any, C: Any, alpha: Any) -> float:
     """C, which is infinite for no penalty."""
+    if uses_alpha(C, alpha, 1.0, "alpha or C"):
+        C = inverse(as_number(alpha, "alpha", at_least=0))
+    C = unless_deprecated(C, 1.0)
     if isinstance(C, str):
         raise TypeError(f"C must be a number, not {C!r}; pass a penalty as penalty={C!r}")
     infinite = isinstance(C, numbers.Real) and math.inf == C
@@ -128,3 +160,16 @@ def grid_of(Cs: Any) -> Vector:
     if grid.size == 0 or not (grid > 0).all():
         raise ValueError(f"Cs must be a count or a list of positive numbers, not {Cs!r}")
     return grid
+
+
+def grids_of(Cs: Any, alphas: Any) -> tuple[Vector, Vector]:
+    """The values of C and of alpha, from either."""
+    if not uses_alpha(Cs, alphas, 10, "alphas or Cs"):
+        grid = grid_of(unless_deprecated(Cs, 10))
+        return grid, inverse(grid)
+    if isinstance(alphas, numbers.Integral):
+        alphas = np.logspace(4, -4, as_count(alphas, "alphas", at_least=1))
+    strengths = as_vector(alphas, "alphas")
+    if strengths.size == 0 or strengths.min() < 0:
+        raise ValueError(f"alphas must be a count or a list of numbers from 0 up, not {alphas!r}")
+    return inverse(strengths), strengths
