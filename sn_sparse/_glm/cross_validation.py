@@ -44,9 +44,9 @@ def search_grid(
 
     def search(fold: tuple[Array, Array]) -> tuple[list[Fit], list[float]]:
         own = problem.samples.take(fold[0])
-        if problem.model.scheme != "regression" and np.unique(own.y[own.weights > 0]).size < 2:
-            raise ValueError("each fold must leave at least 2 classes with a weight above zero")
-        rest = replace(problem, samples=own).prepared()
+        if not own.weights.any():
+            raise ValueError("a fold leaves no sample with a weight above zero to fit")
+        rest = replace(problem, samples=own, skipped=problem.model.certain_rows(own)).prepared()
         fits = [fit for ratio in l1_ratios for fit in fit_path(rest, Cs, ratio)]
         return fits, rate(fits, fold[1])
 

@@ -58,14 +58,24 @@ class Description:
         return f, BoundedL1(l1 if np.ptp(l1) else l1[0], *ends) if l1.any() or ends else None
 
     def null_table(self, samples: Samples) -> Array:
-        """Zeros, but for a free intercept that fits the classes' shares."""
+        """Zeros or the nearest bounds, but for a free intercept that fits the classes' shares."""
         table = np.zeros((self.classes.size, self.factors.size))
-        if self.has_free_intercept and samples.offset is None and self.scheme != "regression":
+        if self.has_free_intercept and self.scheme != "regression":
             totals = np.bincount(samples.y, samples.weights, minlength=self.classes.max() + 1)
             shares = np.clip(totals[self.classes] / totals.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
             logs = np.log(shares if self.scheme == "multinomial" else shares / (1 - shares))
-            table[:, -1] = logs / (2 if self.scheme == "pair" else 1)
-        return table
+            # An offset may account for the shares, but hardly for a certainty.
+            rows = slice(None) if samples.offset is None else self.certain_rows(samples)
+            table[rows, -1] = logs[rows] / (2 if self.scheme == "pair" else 1)
+        return table if self.bounds is None else np.clip(table, *self.bounds)
+
+    def certain_rows(self, samples: Samples) -> list[int]:
+        """Those that see one side only. A free intercept then takes the loss to zero by itself."""
+        if not self.has_free_intercept or self.scheme == "regression":
+            return []
+        seen = np.unique(samples.y[samples.weights > 0])
+        unseen = ~np.isin(self.classes, seen) & (self.scheme == "ovr")
+        return np.flatnonzero(unseen | (seen.size == 1)).tolist()
 
     @property
     def has_free_intercept(self) -> bool:

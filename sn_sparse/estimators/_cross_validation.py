@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
 
 from .._glm.cross_validation import best_of, search_grid
 from .._glm.problem import Fit
 from .._kernels.jit import Array, Vector
 from ._base import LogisticModel, sample_weights, warn_of_failures
 from ._logistic import LogisticRegression
+from ._scoring import scorer_of
 from ._settings import grids_of, inverse, l1_share, unless_deprecated, uses_alpha
 
 
@@ -66,8 +68,8 @@ class LogisticRegressionCV(LogisticModel):
     ) -> LogisticRegressionCV:
         """Search and fit. Weights and offsets count in the scores too; `groups` goes to `cv`."""
         (grid, alphas), ratios = grids_of(self.Cs, self.alphas), self._ratios()
-        scorer = self._scorer()
         problem, classes = self._read(X, y, sample_weight, offset)
+        scorer = scorer_of(self.scoring, classes, on_folds=True)
         samples, y = problem.samples, classes[problem.samples.y]
         folds = list(check_cv(self.cv, y, classifier=True).split(samples.X, y, groups))
         if not folds:
@@ -89,7 +91,7 @@ class LogisticRegressionCV(LogisticModel):
             return Parallel(self.n_jobs, prefer="threads")(map(delayed(search), folds))
 
         fits, tables, scores = search_grid(each, folds, grid, ratios, rate, on_threads)
-        n_iter = np.reshape([max(fit.iterations) for fit in fits], scores.shape)
+        n_iter = np.reshape([max(fit.iterations, default=0) for fit in fits], scores.shape)
         best_C, best_ratio = best_of(scores.mean(axis=0, keepdims=True) if self.refit else scores)
         table = tables[np.arange(len(folds)), best_ratio, best_C].mean(axis=0)
         C, alpha, ratio = grid[best_C].mean(), alphas[best_C].mean(), ratios[best_ratio].mean()
@@ -109,11 +111,17 @@ class LogisticRegressionCV(LogisticModel):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The score that `scoring` names."""
+        check_is_fitted(self)
         weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return self._scorer()(self, X, y, **weighted)
+        return scorer_of(self.scoring, self.classes_, on_folds=False)(self, X, y, **weighted)
 
-    def _scorer(self) -> Any:
-        return get_scorer("accuracy" if self.scoring in (None, "warn") else self.scoring)
+    def get_metadata_routing(self) -> Any:
+        """`fit` asks for `groups` if its splitter does, unless `set_fit_request` has decided."""
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups") is None and hasattr(self.cv, "get_metadata_routing"):
+            alias = get_routing_for_object(self.cv).split.requests.get("groups")
+            request.fit.add_request(param="groups", alias=alias)
+        return request
 
     def _has_ratios(self) -> bool:
         return str(self.l1_ratios) not in ("None", "warn")
