@@ -47,6 +47,7 @@ def test_cross_validation_matches_scikit_learn(n_classes, legacy, params):
     theirs = linear_model.LogisticRegressionCV(solver="saga", tol=1e-10, max_iter=9999, **params)
     if "use_legacy_attributes" not in theirs.get_params():
         pytest.skip("this scikit-learn has one layout only")
+    params["l1_ratios"] = theirs.l1_ratios  # its default is a list from 1.10 on
     weights = np.linspace(0.5, 2, y.size)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
