@@ -18,12 +18,15 @@ from .._kernels import dense, rows
 from .._kernels.jit import TINY, Array, Vector
 from .._kernels.threads import LEAST_WORK, in_parallel, in_slices, thread_count
 from .._kernels.vectors import combine, dot
+from .._linalg.memory import factor_budget
 from .team import Team
 
 # BLAS gets blocks that fit a core's cache, but with enough rows to outweigh reading the result.
 _BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 18, 256
 # Rows count as alike while no squared length is more than this multiple of the mean.
 _EVEN = 4
+# A unit of overhead clears and adds up two doubles.
+_OVERHEAD_BYTES = 16
 
 
 class Design(ABC):
@@ -120,8 +123,13 @@ def split_rows(starts: Array, pieces: int) -> list[slice]:
 
 
 def thread_share(work: float, overhead: float = 0) -> int:
-    """How many threads this much work keeps busy, if each must also do `overhead`."""
+    """How many threads this much work keeps busy, if each must also do `overhead`.
+
+    That stands for a buffer of each thread's own, and the buffers must fit the memory together.
+    """
     worthwhile = int(work // max(LEAST_WORK, overhead))
+    if worthwhile > 1 and overhead:
+        worthwhile = min(worthwhile, int(factor_budget() // (_OVERHEAD_BYTES * overhead)))
     return min(thread_count(), worthwhile) if worthwhile > 1 else 1
 
 
