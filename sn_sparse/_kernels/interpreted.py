@@ -29,7 +29,8 @@ def read_number(text: Any, start: int) -> tuple[float, int]:
     if (found := _NUMBER.match(text, start)) is None:
         return 0.0, start
     value = float(bytes(found[0]))
-    return _from_bits(UNSETTLED + int(start)) if math.isinf(value) else value, found.end()
+    unsettled = float_from_bits(UNSETTLED + int(start))
+    return unsettled if math.isinf(value) else value, found.end()
 
 
 def format_table(bits: Any, columns: int, text: Any) -> int:
@@ -38,8 +39,8 @@ def format_table(bits: Any, columns: int, text: Any) -> int:
     return len(table)
 
 
-def _from_bits(bits: int) -> Any:
-    return np.int64(bits).view(np.float64)
+def float_from_bits(bits: int) -> Any:
+    return np.uint64(bits).view(np.float64)
 
 
 def stack_indices(length: int) -> Any:

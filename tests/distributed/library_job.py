@@ -12,7 +12,8 @@ from mpi4py import MPI
 from scipy.special import expit
 
 import sn_sparse as sn
-from sn_sparse.distributed import SumOverRanks, _team, find_feasible, linear_model, read_libsvm
+from sn_sparse._operators import team as teams
+from sn_sparse.distributed import SumOverRanks, find_feasible, linear_model, read_libsvm
 from sn_sparse.objectives import Huber, LeastSquares, Logistic
 from tests.cli.running import BINARY
 
@@ -179,9 +180,9 @@ def feasibility_has_the_same_verdicts():
 @check
 def long_messages_go_in_pieces():
     comm, numbers = Counting(world), np.arange(20.0).reshape(4, 5)
-    with mock.patch.object(_team, "_LONGEST_MESSAGE", 7):
-        np.testing.assert_array_equal(_team.Team(comm).total(numbers), world.size * numbers)
-        _team.Team(comm).broadcast(copy := numbers + rank)
+    with mock.patch.object(teams, "_LONGEST_MESSAGE", 7):
+        np.testing.assert_array_equal(teams.Team(comm).total(numbers), world.size * numbers)
+        teams.Team(comm).broadcast(copy := numbers + rank)
     assert comm.sizes == (7, 7, 7, 2) and (copy == numbers).all()
 
 
