@@ -21,8 +21,11 @@ from .stencil import longest_sparse_column, survey
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Errors are root mean squares over the rows, each relative to its own size.
-_EXACT, _TIMES_NOISE = 1e-7, 10.0  # no more is sought than the larger of these
-_USEFUL = 0.01  # beyond this a matrix is not returned
+# No more is sought than the first of these, or with noisy products the second.
+_EXACT, _ROUGH = 1e-7, 1e-3
+_UNDERSTATED = 1e3  # how far noise may exceed what is said: differences have truncation errors too
+_USEFUL, _HOPELESS = 0.01, 0.1  # beyond these, a matrix is not returned, and its pattern not kept
+_SIGMAS = 10.0  # a value within so many errors of zero is zero
 # Substitution carries the noise of the largest rows into the smallest. It is used up to this.
 _CARRIED_NOISE = 1e-9
 _FIRST_COST = 30  # between that of a stencil and that of a mesh
@@ -75,12 +78,12 @@ class Recovery:
         if self._needed == math.inf:
             return None
         operator = _Operator(product, self._order, max(noise, _EPSILON), budget, self._rng)
-        best = None
+        best, enough = None, max(_EXACT, min(_UNDERSTATED * noise, _ROUGH), self._tolerated)
         try:
             with np.errstate(all="ignore"):
                 for estimate in self._estimates(operator):
                     best = estimate if best is None or estimate.error < best.error else best
-                    if best.error <= max(_EXACT, _TIMES_NOISE * noise, self._tolerated):
+                    if best.error <= enough:
                         break
                 else:
                     self._needed = max(self._needed, 2 * operator.spent)
@@ -115,6 +118,8 @@ class Recovery:
         operator.require(expected_products(self._order, length, operator.noise))
         known = self._pattern
         estimate = self._peeled(operator, estimate, length)
+        if not estimate.error <= _HOPELESS:
+            return
         self._pattern = self._joined(estimate.upper)
         yield estimate
         if self._pattern is not known:
@@ -169,7 +174,7 @@ class Recovery:
         lows = np.repeat(np.arange(self._order), np.diff(upper.indptr))
         errors = known.errors + operator.noise * known.sizes
         upper.data[
-            np.abs(upper.data) <= _TIMES_NOISE * np.maximum(errors[lows], errors[upper.indices])
+            np.abs(upper.data) <= _SIGMAS * np.maximum(errors[lows], errors[upper.indices])
         ] = 0
         return self._checked(operator, known.diagonal + found.diagonal(), upper, known.errors)
 

@@ -19,6 +19,7 @@ _SIGMAS = 8.0  # times the noise of the largest entry: what lies below may have 
 _MOST_COLUMNS, _MOST_SCATTERED = 10, 200
 _SPACING = 10  # rows for each that the scattered columns reach, so that few are explained by luck
 _UNEXPLAINED = 0.4  # the share of them beyond which there is no stencil
+_CROWDED = 30  # a length that is dear, and much too low if the scattered columns fill most rows
 _PADDING = 3  # offsets for each entry of a column, beyond which hashing is cheaper
 
 
@@ -44,7 +45,8 @@ def survey(product: Product, order: int, noise: float, rng: np.random.Generator)
     count = np.clip(order // (_SPACING * max(columns.longest, 1)), 2, _MOST_SCATTERED)
     # The ends are corners of a grid. The first column's rows include all dense ones.
     scattered = np.append(rng.integers(order, size=count), [0, order - 1])
-    scattered = np.setdiff1d(scattered, [*columns.dense, *next(iter(columns.sparse.values()))])
+    (first,) = columns.sparse.values()
+    scattered = np.setdiff1d(scattered, np.append(first, columns.dense))
     rows = np.setdiff1d(columns.reach(scattered, rng.uniform(1, 2, scattered.size)), scattered)
     length = 1 + rows.size / max(scattered.size, 1)
     for _ in range(_MOST_COLUMNS):
@@ -58,9 +60,13 @@ def survey(product: Product, order: int, noise: float, rng: np.random.Generator)
         is_typical = 2 * columns.longest >= length
         if is_typical and left.size > max(_UNEXPLAINED * rows.size, _SHORT):
             break
-        if not columns.add(int(left[left.size // 2])) and 2 * rows.size > order:
+        # A dense row would have shown in the first column. This one is part of a dense block.
+        if not columns.add(column := int(left[left.size // 2])) and column not in first:
             return None
-    return Survey(length, columns.leaks, None)
+    # Convolutions leak, and they are stencils. Here the faint entries are more likely real.
+    if columns.leaks or (2 * rows.size > order and length > _CROWDED):
+        return None
+    return Survey(length, False, None)
 
 
 class _Columns:

@@ -158,6 +158,21 @@ def test_a_dense_operator_costs_two_products_once(noise):
         assert recovery.products == products and recovery.cost() == np.inf
 
 
+def test_a_dense_block_among_empty_columns_is_given_up_early():
+    rng, factor = np.random.default_rng(0), np.zeros((4000, 3))
+    factor[rng.choice(4000, 500)] = rng.normal(size=(500, 3))
+    recovery = Recovery(4000)
+    assert recover(recovery, lambda v: v + factor @ (factor.T @ v)) is None
+    assert recovery.products <= 3
+
+
+def test_understated_noise_starts_no_search_for_entries():
+    matrix = mesh(600)
+    recovery = Recovery(600, matrix)
+    cost, found = recovery.cost(1e-7), recover(recovery, by_differences(matrix, 1e-5), 1e-7)
+    assert scaled_error(found, matrix) < 1e-3 and recovery.products == cost
+
+
 def test_a_small_budget_is_not_wasted_and_the_cost_says_what_would_do():
     matrix, recovery = mesh(3000), Recovery(3000)
     for budget in (0, 1, 10):
