@@ -38,6 +38,9 @@ class Hessian(LinearOperator):
     gram: Gram | None = None
     #: Whether the ridge alone sets most eigenvalues.
     is_wide = False
+    #: Whether its entries are known only through products, and if given, where they may be.
+    is_opaque = False
+    sparsity: Any = None
 
     def __init__(self, dim: int, product_cost: float) -> None:
         super().__init__(np.float64, (dim, dim))

@@ -134,7 +134,7 @@ class Search:
         self.x, self._margins, self._status = outcome.x, None, outcome.status
         self.iterations += len(outcome.trace)
         work.factorizations += outcome.work.factorizations
-        work.hessian_products += outcome.work.hessian_products
+        work.hessian_products += outcome.work.products
         if outcome.status in (Status.MAX_TIME, Status.CALLBACK):
             self._limit = outcome.status
         elif self.iterations >= settings.max_iter:

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.hessian import Hessian
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
+from .._steps.choice import SolverChoice
 from .._steps.subproblem import Subproblem
 from .point import RESOLVED, Move, Point, Problem
 from .rounding import value_noise
@@ -157,6 +158,7 @@ class Diagnostics:
         psi, size = self._problem.psi, self._problem.metric.norm(point.x)
         if size > _RUNAWAY * self._reach > 0:
             return f"F still falls at a distance of {size:.1e}"
+        lost = lost and not (point.gap is not None and point.gap < abs(point.value))
         sloping = point.grad_norm > _LASTING_SLOPE * self._start.grad_norm
         has_fallen = self._start.value - point.value > abs(self._start.value)
         if lost and sloping and has_fallen and size > FAR * self._reach > 0:
@@ -194,11 +196,11 @@ class Diagnostics:
         self.compare_with_values(point, step)
         return True
 
-    def has_negative_curvature(self, point: Point) -> bool:
+    def has_negative_curvature(self, point: Point, solvers: SolverChoice) -> bool:
         """Look for it by the Lanczos process, where no psi might make up for it."""
         if self._trusted or self._problem.psi is not None:
             return False
-        hessian = point.smooth.hessian()
+        hessian = solvers.hessian_at(point.smooth)
         basis = [np.random.default_rng(0).standard_normal(point.x.size)]
         images = []
         for _ in range(min(point.x.size, _LANCZOS_STEPS)):

@@ -82,9 +82,11 @@ def _minimize_across(run: Run, point: Point, unit: Vector) -> Point:
         slope, smooth = across(point), point.smooth
         if not (norm := metric.dual_norm(slope)) > _FORCING * point.grad_norm:
             break
+        hessian = run.solvers.hessian_at(smooth)
         subproblem = Subproblem(
-            *(point.x, slope, smooth.hessian(), metric, None, slope, norm, smooth.work),
+            *(point.x, slope, hessian, metric, None, slope, norm, smooth.work),
             forcing=_FORCING,
+            memory=run.solvers.memory_for(hessian, metric),
         )
         solver = run.solvers.for_systems(subproblem)
         solver.prepare(subproblem)

@@ -9,7 +9,7 @@ have the last word, in case the Hessian is wrong or its curvature is below lam.
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from .._core.objective import DOUBLE
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
-from .._operators.scale_probe import ScaleProbe
 from .._steps.choice import SolverChoice
 from .._steps.subproblem import Subproblem
 from .point import RESOLVED, ROUNDINGS, Point, Problem
@@ -69,9 +68,10 @@ def bound_by_model(
     """The tolerance as a number, if no direction lowers F by that much."""
     smooth, psi = point.smooth, problem.psi
     subproblem = Subproblem(
-        *(point.x, smooth.gradient, smooth.hessian(), problem.metric, psi),
+        *(point.x, smooth.gradient, solvers.hessian_at(smooth), problem.metric, psi),
         *(point.subgradient, point.grad_norm, smooth.work),
     )
+    subproblem.memory = solvers.memory_for(subproblem.hessian, problem.metric)
     if psi is not None and not smooth.gradient.any() and _is_least(psi, point.x):
         return 0.0
     # Within a bounded set, even the tangent plane of f may have little room to fall.
@@ -111,8 +111,6 @@ def _is_least(psi: Penalty, x: Vector) -> bool:
 def _scaling(subproblem: Subproblem) -> Metric | None:
     """D, or None if an unknown has a slope and no curvature."""
     metric, diagonal = subproblem.metric, subproblem.hessian.diagonal()
-    if diagonal is None:
-        diagonal = ScaleProbe().diagonal(subproblem.product, subproblem.x.size)
     if diagonal is None or not metric.is_diagonal:
         size = subproblem.curvature_scale
         return metric.times(size) if 0 < size < math.inf else None
@@ -169,11 +167,14 @@ class _Bound:
         self, free: Array, subproblem: Subproblem, residual: Vector, lam: float
     ) -> Vector:
         hessian, metric = subproblem.hessian, subproblem.metric
+        inherited: dict[str, Any] = {"work": subproblem.work, "memory": subproblem.memory}
         if free.size < hessian.dim:
             hessian, metric = hessian.restrict(free), DiagonalMetric(metric.diagonal[free])
+            inherited = subproblem.as_block(free)
         question = _Question(
-            *(subproblem.x[free], residual, hessian, metric, None),
-            *(residual, metric.dual_norm(residual), subproblem.work),
+            *(subproblem.x[free], residual, hessian, metric, None, residual),
+            metric.dual_norm(residual),
+            **inherited,
             most_gain=self.allowed + self.flat,
             most_hidden=self.hidden * self.depth / 4,
         )

@@ -11,6 +11,7 @@ from .._core.metric import Metric
 from .._core.objective import Evaluation
 from .._core.penalty import Penalty
 from .._kernels.jit import Vector
+from .._kernels.vectors import dot
 
 #: Multiples of the precision: what a short sum may be off by, and a change that is surely real.
 ROUNDINGS, RESOLVED = 8.0, 100.0
@@ -65,12 +66,20 @@ class Move:
     #: "regularized" is the paper's step, "searched" comes from a line search, "anchored" does
     #: too and has made the progress that the paper's proofs need, and "untested" failed the
     #: paper's test but meets the tolerance. "discarded" is a step of the safeguard that ended
-    #: above the searched point, which stays.
-    kind: Literal["regularized", "searched", "anchored", "untested", "discarded"]
+    #: above the searched point, which stays. "quasi-newton" is a series of such steps.
+    kind: Literal["regularized", "searched", "anchored", "untested", "discarded", "quasi-newton"]
     #: The F'(x) that the step came with; `point` may hold a smaller one.
     subgradient: Vector
     trials: int = 1
     length: float = 1.0
+
+    @property
+    def decrease(self) -> float:
+        """F's fall, from values while they have digits to spare, then by the trapezoid rule."""
+        origin, point = self.origin, self.point
+        if origin.value - point.value > RESOLVED * origin.resolution:
+            return origin.value - point.value
+        return max(0.0, dot(origin.subgradient + point.subgradient, origin.x - point.x) / 2)
 
 
 @dataclass(frozen=True)

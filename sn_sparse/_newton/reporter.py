@@ -88,7 +88,7 @@ class Reporter:
             solver=solver,
             inner_iterations=work.inner_iterations - self._inner_before,
             njev=work.gradients,
-            nhessp=work.hessian_products,
+            nhessp=work.products,
             nfactor=work.factorizations,
             time=work.clock() - work.started,
         )

@@ -113,7 +113,7 @@ class Outcome:
             nfev=self.work.values,
             njev=self.work.gradients,
             nhev=self.work.hessians,
-            nhessp=self.work.hessian_products,
+            nhessp=self.work.products,
             nfactor=self.work.factorizations,
             trace=Trace(self.trace),
         )

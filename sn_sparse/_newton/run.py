@@ -29,15 +29,23 @@ class Run:
         self.solver_name = ""
 
     @property
+    def takes_quasi_newton_steps(self) -> bool:
+        return self.solvers.is_automatic and not self._exact
+
+    @property
     def is_stuck(self) -> bool:
         """Whether a larger lambda is of no use at this point."""
         return self._lost or self.diagnostics.wrong_gradient is not None
 
-    def prepare(self, point: Point, forcing: float = ROUNDING) -> Subproblem:
-        """Build the model at a point. Inner solves may stop at a relative residual of `forcing`."""
+    def prepare(
+        self, point: Point, forcing: float = ROUNDING, calls: float = math.inf
+    ) -> Subproblem:
+        """Build the model at a point. Inner solves may stop at a relative residual of `forcing`,
+        and with an operator they must after so many `calls`.
+        """
         smooth, problem = point.smooth, self.problem
         smooth.work.check_time()
-        hessian = smooth.hessian()
+        hessian = self.solvers.hessian_at(smooth, rough=forcing > ROUNDING)
         self.subproblem = Subproblem(
             x=point.x,
             gradient=smooth.gradient,
@@ -49,11 +57,22 @@ class Run:
             work=smooth.work,
             kappa=0.0 if self._exact else KAPPA,
             forcing=max(forcing, hessian.noise),
+            memory=self.solvers.memory_for(hessian, problem.metric),
+            last_call=smooth.work.calls + calls if hessian.is_opaque else math.inf,
         )
         self._point, self._lost = point, False
         self._solver = self.solvers.for_steps(self.subproblem)
         self._solver.prepare(self.subproblem)
         return self.subproblem
+
+    def finds_matrix(self, point: Point) -> bool:
+        """Whether a sparse matrix is known behind the operator, after looking if that is due."""
+        operators = self.solvers.operators
+        if operators.matrix is None and operators.is_due(
+            operators.raw(point.smooth), point.smooth.work.calls
+        ):
+            operators.at(point.smooth)
+        return operators.matrix is not None
 
     def step(self, lam: float) -> Step | None:
         """The model's step, or None if lambda is too small to give one, or too large."""

@@ -132,7 +132,7 @@ class Termination:
         if (stationary or status == Status.UNBOUNDED) and (balanced := self._balanced()):
             return balanced
         doubtful = not diagnostics.convex or not self._reporter.trace
-        if stationary and doubtful and diagnostics.has_negative_curvature(point):
+        if stationary and doubtful and diagnostics.has_negative_curvature(point, self._run.solvers):
             diagnostics.convex = False
             return Ending(Status.NOT_CONVEX)
         return ending if diagnostics.convex else replace(ending, convex=False)

@@ -9,7 +9,7 @@ The count starts afresh whenever the gradient falls to a quarter of its record. 
 only logarithmically often, and it spares a linearly converging run the safeguard's strict solves.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -19,8 +19,10 @@ from .forcing import Forcing
 from .line_search import search
 from .loop import regularized_move
 from .point import LEAST_LAM, RESOLVED, Move, Point
+from .quasi_newton import QuasiNewton
 from .regularization import Adaptive, natural_lam
 from .run import Run
+from .step_choice import StepChoice
 
 # Searched steps allowed between anchors. It doubles while they keep beating the safeguard.
 PATIENCE, MOST_PATIENCE = 20, 80
@@ -31,12 +33,19 @@ _FIRST_SHARE = 1e-3
 _NEGLIGIBLE_SHARE, _DOMINANT_SHARE = 1e-3, 0.9
 # After a step of at least this length, lambda falls by this factor, as x does on its way inward.
 _GOOD_LENGTH, _SHRINK = 0.3, 10.0
+# A solve with an operator may take as many calls as the run has so far, or this many.
+_LEAST_CALLS = 100
+# With fewer unknowns than this, a Newton step takes hardly more calls than any other.
+_FEW_UNKNOWNS = 6
+
+_Strategy = Callable[[Point], Move | None]
 
 
 def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | None]:
     """Where searched steps get nowhere, the safeguard takes over at once, from that very point."""
+    next_move = _first_strategy(run, rule, point)
     while True:
-        point = yield from _watched_moves(run, rule, point)
+        point = yield from _watched_moves(run, rule, point, next_move)
         yield None
         if not run.diagnostics.allow_restart():
             return
@@ -44,28 +53,42 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | No
         if (move := _inward_move(run, point) or regularized_move(run, rule, point)) is not None:
             point = move.point
             yield move
+        next_move = _Searcher(run, rule, point).move
 
 
-def _watched_moves(run: Run, rule: Adaptive, point: Point) -> Generator[Move, None, Point]:
-    searcher, patience = _Searcher(run, rule, point), PATIENCE
+def _first_strategy(run: Run, rule: Adaptive, start: Point) -> _Strategy:
+    newton, psi = _Searcher(run, rule, start).move, run.problem.psi
+    if not run.takes_quasi_newton_steps or (psi is not None and psi.terms is None):
+        return newton
+    hessian = run.solvers.operators.raw(start.smooth)
+    memory = run.solvers.memory_for(hessian, run.problem.metric)
+    if memory is None or hessian.dim < _FEW_UNKNOWNS:
+        return newton
+    return StepChoice(run, newton, QuasiNewton(run, memory)).move
+
+
+def _watched_moves(
+    run: Run, rule: Adaptive, point: Point, next_move: _Strategy
+) -> Generator[Move, None, Point]:
+    patience = PATIENCE
     anchor, misses, decrease, record = point, 0, 0.0, point.grad_norm
     while not run.diagnostics.is_idle:
         if misses < patience:
-            if (move := searcher.move(point)) is None:
+            if (move := next_move(point)) is None:
                 break
-            point, misses, decrease = move.point, misses + 1, decrease + _decrease(move)
+            point, misses, decrease = move.point, misses + 1, decrease + move.decrease
             growth = point.grad_norm / anchor.grad_norm
             needed = point.grad_norm * (point.grad_norm / (4 * rule.lam(anchor.grad_norm)))
             if growth <= 4 and decrease >= needed:
                 rule.h /= max(1.0, growth)
                 anchor, misses, decrease = point, 0, 0.0
-                move = replace(move, kind="anchored")
+                move = replace(move, kind="anchored") if move.kind == "searched" else move
             if point.grad_norm <= record / 4:
                 misses, record = 0, point.grad_norm
         else:
             if (move := regularized_move(run, rule, anchor)) is None:
                 break
-            anchor, misses, decrease = move.point, 0, decrease - _decrease(move)
+            anchor, misses, decrease = move.point, 0, decrease - move.decrease
             patience = min(2 * patience, MOST_PATIENCE)
             if decrease <= 0 or run.stopping.is_met(anchor):
                 point, decrease, patience = anchor, 0.0, PATIENCE
@@ -95,14 +118,6 @@ def _inward_move(run: Run, origin: Point) -> Move | None:
     return Move(origin, point, 0.0, "searched", point.subgradient)
 
 
-def _decrease(move: Move) -> float:
-    """F's fall, from values while they have digits to spare, and then by the trapezoid rule."""
-    origin, point = move.origin, move.point
-    if origin.value - point.value > RESOLVED * origin.resolution:
-        return origin.value - point.value
-    return max(0.0, dot(origin.subgradient + point.subgradient, origin.x - point.x) / 2)
-
-
 class _Searcher:
     """Chooses lambda and the inner accuracy for searched steps, from how the last ones went."""
 
@@ -112,7 +127,7 @@ class _Searcher:
         self._h, self._guessed = rule.h, not rule.h
         self._moves, self._next_review, self._reviewed_value = 0, 2 * PATIENCE, start.value
 
-    def move(self, point: Point) -> Move | None:
+    def move(self, point: Point, calls: float | None = None) -> Move | None:
         run = self._run
         self._moves += 1
         if self._moves == self._next_review:
@@ -121,7 +136,9 @@ class _Searcher:
             if slow and (move := _inward_move(run, point)) is not None:
                 self._h = 0.0
                 return move
-        subproblem = run.prepare(point, self._forcing.at(point))
+        subproblem = run.prepare(
+            point, self._forcing.at(point), calls or max(_LEAST_CALLS, point.smooth.work.calls)
+        )
         power = point.grad_norm**self._rule.alpha
         self._rule.start(subproblem)
         self._h = self._h or _FIRST_SHARE * natural_lam(subproblem) / power

@@ -46,8 +46,9 @@ class GradientDifferences(LinearOperator):
 
     def _matvec(self, v: Vector) -> Vector:
         v, x = v.ravel(), self._x
-        if self._psi is not None and self._psi.terms is not None:  # fixed unknowns cannot move
-            v = np.where(self._psi.terms[2] < self._psi.terms[3], v, 0.0)
+        terms = None if self._psi is None else self._psi.terms
+        movable = True if terms is None else terms[2] < terms[3]
+        v = v * movable
         size = float(np.abs(v).max())
         if size == 0:
             return np.zeros(v.size)
@@ -63,7 +64,7 @@ class GradientDifferences(LinearOperator):
             difference = self._gradient_at(ahead) - base
             if np.isfinite(difference).all():  # otherwise the step left the domain of f
                 break
-        return difference * (size / step)
+        return difference * (movable * size / step)
 
     def _ends(self, step: float, unit: Vector) -> tuple[float, Vector, Vector]:
         """A step, and two points of psi's domain that lie so many units apart."""

@@ -52,6 +52,7 @@ class GramHessian(Hessian):
             design.shape[1], costs.gram_product(share * design.pass_cost, design.shape)
         )
         self.design, self.weights, self.ridge, self._share = design, weights, ridge, share
+        self.is_opaque = not isinstance(design, StoredDesign)
         if isinstance(design, StoredDesign):
             self.gram = Gram(design, weights, ridge)
             self.is_wide = design.shape[0] < WIDE * self.dim and bool(ridge.any())

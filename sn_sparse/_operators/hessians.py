@@ -55,6 +55,8 @@ class MatrixHessian(Hessian):
 class OperatorHessian(Hessian):
     """Products, with a diagonal and a sparse approximation that are fetched when first needed."""
 
+    is_opaque = True
+
     def __init__(
         self,
         dim: int,
@@ -91,6 +93,7 @@ class SumHessian(Hessian):
         forms = {term.form for term in terms}
         self.form = None if None in forms else "dense" if "dense" in forms else "sparse"
         self.matrix_cost = sum(term.matrix_cost for term in terms) + self.product_cost
+        self.is_opaque = any(term.is_opaque for term in terms)
         self.noise = max(term.noise for term in terms)
         spaces = (term.near_null_space for term in terms)
         self.near_null_space = next((space for space in spaces if space is not None), None)

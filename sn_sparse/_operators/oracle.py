@@ -22,7 +22,6 @@ from .._kernels.vectors import dot
 from .differences import GradientDifferences
 from .hessians import MatrixHessian, OperatorHessian
 from .precision import Precision
-from .scale_probe import ScaleProbe
 
 _METHODS = ("value", "gradient", "hessian")
 
@@ -55,13 +54,24 @@ class _UserObjective(Objective):
         self.oracle, self.dim, self.psi = oracle, dim, psi
         self.symmetry_checked = False
         self.largest = 0.0  # of the unknowns, wherever a Hessian came from differences
-        self.scale_probe, self.precision = ScaleProbe(), Precision()
+        self.precision = Precision()
 
     def _for_run(self, psi: Penalty | None) -> Objective:
         return _UserObjective(self.oracle, self.dim, psi)
 
     def _evaluate(self, x: Vector, work: Work) -> Evaluation:
         return _UserEvaluation(self, x, work)
+
+    @cached_property
+    def sparsity(self) -> sp.csr_matrix | None:
+        if (given := getattr(self.oracle, "hessian_sparsity", None)) is None:
+            return None
+        pattern = as_csr(given if sp.issparse(given) else sp.coo_matrix(given), "hessian_sparsity")
+        if pattern.shape != (self.dim,) * 2:
+            raise ValueError(
+                f"hessian_sparsity must have shape {(self.dim,) * 2}, not {pattern.shape}"
+            )
+        return pattern
 
     @cached_property
     def near_null_space(self) -> Array | None:
@@ -137,14 +147,7 @@ class _UserEvaluation(Evaluation):
         oracle, dim = self.objective.oracle, self.x.size
         noise = self.epsilon
         if isinstance(operator, GradientDifferences) and operator.gradient == oracle.gradient:
-            self.measure_precision()
-            noise = math.sqrt(self.epsilon)
-            own = self.objective
-            own.largest = max(own.largest, float(np.abs(self.x).max()))
-            operator = GradientDifferences(
-                lambda x: self.moved_to(x).gradient,
-                *(self.x, self.gradient, noise, own.psi, min(own.largest or 1.0, 1.0)),
-            )
+            operator, noise = self._differences(), math.sqrt(noise)
 
         def offered(name: str) -> Any:
             if callable(method := getattr(oracle, f"hessian_{name}", None)):
@@ -155,17 +158,10 @@ class _UserEvaluation(Evaluation):
         def product(v: Vector) -> Vector:
             return as_vector(operator.matvec(v.copy()), "a Hessian product", dim, finite=False)
 
-        def counted_product(v: Vector) -> Vector:
-            self.work.check_time()
-            self.work.hessian_products += 1
-            return product(v)
-
         def diagonal() -> Vector | None:
             if (given := offered("diagonal")) is not None:
                 return as_vector(given, "the Hessian's diagonal", dim)
-            if (matrix := approximation()) is not None:
-                return matrix.diagonal()
-            return self.objective.scale_probe.diagonal(counted_product, dim)
+            return None if (matrix := approximation()) is None else matrix.diagonal()
 
         @cache
         def approximation() -> sp.csr_matrix | None:
@@ -174,8 +170,27 @@ class _UserEvaluation(Evaluation):
             return sp.csr_matrix(self._as_matrix(given, "the Hessian's approximation"))
 
         hessian = OperatorHessian(dim, product, diagonal, approximation)
-        hessian.noise = noise
+        hessian.noise, hessian.sparsity = noise, self.objective.sparsity
         return hessian
+
+    def _differences(self) -> LinearOperator:
+        own = self.objective
+        own.largest = max(own.largest, float(np.abs(self.x).max()))
+
+        @cache
+        def sized() -> GradientDifferences:
+            self.measure_precision()
+            share, least_size = math.sqrt(self.epsilon), min(own.largest or 1.0, 1.0)
+            return GradientDifferences(
+                lambda x: self.moved_to(x).gradient,
+                self.x,
+                self.gradient,
+                share,
+                own.psi,
+                least_size,
+            )
+
+        return LinearOperator((self.x.size,) * 2, lambda v: sized().matvec(v), dtype=np.float64)
 
     def line(self, direction: Vector, end: Vector | None = None) -> Line:
         has_own = callable(getattr(self.objective.oracle, "along_line", None))

@@ -69,6 +69,8 @@ class ConjugateGradients:
         while iterations < _MOST_ORDERS * (step.size + 5) and not problem.is_solved(
             lam, step, residual
         ):
+            if iterations and problem.is_exhausted:
+                break
             if (better := policy.reconsider(problem, lam, iterations)) is not None:
                 return better
             scaled = inverse(residual)
@@ -77,7 +79,8 @@ class ConjugateGradients:
                 raise np.linalg.LinAlgError("the preconditioner is not positive definite")
             if size == 0:
                 break
-            in_slices(combine, -1.0, scaled, size / previous_size, direction)
+            learn = policy.current.learn
+            in_slices(combine, -1.0, scaled, 0.0 if learn else size / previous_size, direction)
             image = problem.product(direction)
             problem.metric.add_applied(lam, direction, image)
             curvature = sum(in_slices(dot, direction, image))
@@ -87,6 +90,8 @@ class ConjugateGradients:
                 raise np.linalg.LinAlgError("a direction has no positive curvature")
             in_slices(combine, size / curvature, direction, 1.0, step)
             in_slices(combine, size / curvature, image, 1.0, residual)
+            if learn:
+                learn(direction, image)
             iterations += 1
             problem.work.inner_iterations += 1
         digits = np.log10(np.divide(initial, problem.metric.dual_norm(residual)))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.jit import Vector
+from .._kernels.jit import Array, Vector
 from .._kernels.threads import in_slices
 from .._kernels.vectors import invert_geometric_mean
 from .subproblem import Subproblem
@@ -17,6 +17,8 @@ class Preconditioner(ABC):
     name: str
     #: What one application of the latest inverse costs.
     apply_cost: float = 0.0
+    #: Set by one that learns from each direction and its product, and keeps them conjugate itself.
+    learn: Callable[[Vector, Vector], None] | None = None
 
     @abstractmethod
     def build_cost(self, problem: Subproblem) -> float:
@@ -68,6 +70,34 @@ class Jacobi(Preconditioner):
             return out
 
         return inverse
+
+
+class QuasiNewtonInverse(Preconditioner):
+    """The run's limited memory, which goes on learning within the solve."""
+
+    name = "l-bfgs"
+
+    def build_cost(self, problem: Subproblem) -> float:
+        return 0.0
+
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        whole, chosen = problem.parent or (problem, None)
+        memory, size = whole.memory, whole.x.size
+        assert memory is not None
+        if (diagonal := whole.hessian.diagonal()) is not None:
+            memory.use_diagonal(diagonal + lam * whole.metric.diagonal)
+        if chosen is None:
+            self.learn = memory.add
+            return memory.solve
+        free = padded(np.ones(chosen.size), chosen, size) > 0
+        self.learn = lambda *pair: memory.add(*(padded(v, chosen, size) for v in pair))
+        return lambda residual: memory.solve(padded(residual, chosen, size), free)[chosen]
+
+
+def padded(v: Vector, chosen: Array, size: int) -> Vector:
+    out = np.zeros(size)
+    out[chosen] = v
+    return out
 
 
 def jacobi_factors(problem: Subproblem, lam: float, *, halfway: bool) -> Vector | None:

@@ -6,7 +6,7 @@ from typing import Any
 from .cg import ConjugateGradients
 from .dense import DenseCholesky
 from .gram import AugmentedFactor, CheaperFactor, RowSpaceCholesky
-from .preconditioner import Jacobi, MetricInverse, Preconditioner
+from .preconditioner import Jacobi, MetricInverse, Preconditioner, QuasiNewtonInverse
 from .rebuilding import RebuildPolicy
 from .sparse import SparseFactor, named_preconditioner, sparse_candidates
 from .subproblem import StepSolver, Subproblem
@@ -46,6 +46,8 @@ def _policy(problem: Subproblem, *, factors: bool) -> RebuildPolicy:
         return RebuildPolicy([first, factor] if factors else [first], cheap=_CHEAP_GRAM_FACTOR)
     if hessian.form != "dense" and hessian.approximation() is not None:
         return SwitchingPolicy(sparse_candidates(factors=factors))
+    if (problem.parent or [problem])[0].memory is not None:
+        first = QuasiNewtonInverse()
     return RebuildPolicy([first, *stronger, DenseCholesky()] if factors else [first])
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .._kernels.jit import Array, Vector, simd_kernel
 from .._kernels.threads import in_slices
 from .._kernels.vectors import dot
 from .._operators.hessians import PROBING_LIMIT, from_products
+from .limited_memory import LimitedMemory
 
 # Any kappa below 2 keeps the paper's rates. The rest of the 2 is left for the Taylor error.
 KAPPA = 1.6
@@ -38,6 +39,19 @@ class Subproblem:
     work: Work
     kappa: float = KAPPA
     forcing: float = ROUNDING
+    #: For an operator: what is known of it, and the count of calls at which a solve must end.
+    memory: LimitedMemory | None = None
+    last_call: float = math.inf
+    #: If this is a block of a larger subproblem: that one, and the block's coordinates in it.
+    parent: "tuple[Subproblem, Array] | None" = None
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.work.calls >= self.last_call
+
+    def as_block(self, chosen: Array) -> dict[str, Any]:
+        """The fields that a subproblem on these coordinates inherits."""
+        return {"work": self.work, "last_call": self.last_call, "parent": (self, chosen)}
 
     def product(self, v: Vector) -> Vector:
         """The Hessian times v, counted, and only while there is time."""

@@ -13,7 +13,7 @@ from .._core.metric import Metric
 from .._inputs.checks import as_vector
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
-from .preconditioner import Inverse, Preconditioner
+from .preconditioner import Inverse, Preconditioner, padded
 from .subproblem import Step, Subproblem
 
 
@@ -77,6 +77,11 @@ class UserPreconditioner(Preconditioner):
         return iterations * problem.iteration_cost
 
     def build(self, problem: Subproblem, lam: float) -> Inverse:
+        if problem.parent is not None:  # a block of its inverse is positive definite too
+            whole, chosen = problem.parent
+            lam *= float(np.mean(problem.metric.diagonal / whole.metric.diagonal[chosen]))
+            on_all = self.build(whole, lam)
+            return lambda residual: on_all(padded(residual, chosen, whole.x.size))[chosen]
         function = self._given
         if self._builds:
             hessian, metric = _public_hessian(problem.hessian), public_metric(problem.metric)

@@ -10,10 +10,6 @@ from .working_set import WorkingSet
 
 def composite_solver(problem: Subproblem, solver: str, preconditioner: Any) -> StepSolver:
     """Working sets where coordinates can be treated apart, else proximal gradient steps."""
-    if preconditioner is not None and not isinstance(preconditioner, str):
-        raise ValueError(
-            "your own preconditioner cannot serve a psi or solver='prox'; leave it at 'auto'"
-        )
     if solver == "prox":
         obstacle = "solver='prox' uses no linear solver"
     elif problem.psi is None or problem.psi.terms is None:
@@ -22,8 +18,9 @@ def composite_solver(problem: Subproblem, solver: str, preconditioner: Any) -> S
         obstacle = "this metric is not diagonal"
     else:
         return Densifying(WorkingSet(solver, preconditioner))
-    if solver in ("cg", "cholesky") or preconditioner in ("amg", "ic"):
-        choice = f"{solver=}" if solver in ("cg", "cholesky") else f"{preconditioner=}"
+    name = preconditioner if isinstance(preconditioner, str | None) else "your own"
+    if solver in ("cg", "cholesky") or name not in ("auto", "jacobi", None):
+        choice = f"{solver=}" if solver in ("cg", "cholesky") else f"preconditioner={name!r}"
         raise ValueError(
             f"{choice} solves linear systems on the free coordinates of a separable psi with a "
             f"diagonal metric, but {obstacle}; leave it at 'auto'"

@@ -37,6 +37,15 @@ def classify(terms: Terms, x: Vector, residual: Vector) -> tuple[Array, Array]:
     return np.flatnonzero(roles == FREE), np.flatnonzero(roles == LEAVING)
 
 
+def face_of(terms: Terms, x: Vector, residual: Vector) -> tuple[Vector, Vector]:
+    """The bounds within which psi is smooth, on the side that each coordinate is on or wants."""
+    l1, _, lower, upper = terms
+    side = np.where(l1 > 0, np.sign(np.where(x != 0, x, -residual)), 0.0)
+    return np.where(side > 0, np.maximum(lower, 0.0), lower), np.where(
+        side < 0, np.minimum(upper, 0.0), upper
+    )
+
+
 @dataclass
 class Block:
     problem: Subproblem

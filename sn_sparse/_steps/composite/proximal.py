@@ -82,7 +82,9 @@ class ProximalGradient:
                 least, progress_at = norm, done
             if length > 2 * longest and done < _LONGEST_SLIDE:
                 longest, progress_at = length, done
-            if done > 2 * progress_at + _PATIENCE:
+            if done > 2 * progress_at + _PATIENCE or (
+                problem.is_exhausted and inner.descends(problem)
+            ):
                 break
         self._last_lam = lam
         if problem.psi is None:

@@ -16,7 +16,7 @@ from ..._kernels.vectors import dot
 from ..._operators.hessians import MatrixHessian, sum_of
 from ..smooth import smooth_solver
 from ..subproblem import StepSolver, Subproblem
-from .block import Block, classify, scaled_norm, select_terms
+from .block import Block, classify, face_of, scaled_norm, select_terms
 from .iterate import overflow
 
 _MAX_STEPS = 50
@@ -71,6 +71,8 @@ class SubspaceMinimization:
             point = point.copy()
             point[free], image, release = found
             slope = slope + image
+            if block.problem.is_exhausted:
+                break
         return point, slope
 
     def _direction(self, block: Block, free: Array, face: Subproblem, lam: float) -> Vector:
@@ -89,8 +91,8 @@ class SubspaceMinimization:
 def _face(
     block: Block, free: Array, x: Vector, residual: Vector, scaling: Vector, target: float
 ) -> _FaceSubproblem:
-    l1, l2, lower, upper = select_terms(block.terms, free)
-    side = np.where(l1 > 0, np.sign(np.where(x != 0, x, -residual)), 0.0)
+    terms = select_terms(block.terms, free)
+    (lower, upper), l2 = face_of(terms, x, residual), terms[1]
     hessian: Hessian = block.hessian
     if free.size < hessian.dim:
         hessian = hessian.restrict(free)
@@ -100,9 +102,9 @@ def _face(
     metric = DiagonalMetric(block.metric[free])
     return _FaceSubproblem(
         *(x, residual, hessian, metric, None, residual, metric.dual_norm(residual)),
-        work=block.problem.work,
-        lower=np.maximum(lower, np.where(side > 0, 0.0, -np.inf)),
-        upper=np.minimum(upper, np.where(side < 0, 0.0, np.inf)),
+        **block.problem.as_block(block.chosen[free]),
+        lower=lower,
+        upper=upper,
         scaling=scaling,
         target=max(target / 2, _DEEPEST * scaled_norm(residual, scaling)),
     )

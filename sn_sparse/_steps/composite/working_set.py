@@ -27,7 +27,7 @@ class WorkingSet:
 
     def __init__(self, solver: str, preconditioner: Any) -> None:
         self.name = "coordinates"
-        self._named = (solver, preconditioner) != ("auto", "auto")
+        self._named = not all(isinstance(c, str) and c == "auto" for c in (solver, preconditioner))
         self._selection = WorkingSetChoice()
         self._faces = SubspaceMinimization(solver, preconditioner)
         self._passes = 0  # over the block, in the latest round: a forecast for the next
@@ -41,6 +41,8 @@ class WorkingSet:
         problem, inner = self._problem, self._warm_start(lam)
         best, idle = math.inf, 0
         while idle < _IDLE_ROUNDS and not (inner and inner.solves(problem, lam)):
+            if inner is not None and problem.is_exhausted and inner.descends(problem):
+                break
             if inner is None:
                 point, slope, residual = problem.x, problem.gradient, problem.subgradient
             else:
@@ -59,7 +61,7 @@ class WorkingSet:
                 block, lam, point[chosen], slope[chosen], reduction
             )
             # A searched step is held to no rule, and the next gradient checks all coordinates.
-            if solved and inner is None and problem.forcing > ROUNDING:  # noqa: SIM102
+            if (solved or problem.is_exhausted) and inner is None and problem.forcing > ROUNDING:  # noqa: SIM102
                 if step := self._unchecked_step(block, point, estimate):
                     return step
             slope = problem.gradient + shifted_product(problem, lam, point - problem.x)

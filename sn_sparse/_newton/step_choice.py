@@ -1,0 +1,58 @@
+"""Newton or quasi-Newton steps, for a Hessian that offers only products.
+
+Where the Hessian changes within a step, the products of a Newton step are wasted. So the two kinds
+compete: now and then the other has a short turn, and takes over if F falls more for each call.
+The turns come ever more rarely while it loses, which bounds what they cost.
+"""
+
+from collections.abc import Callable
+
+from .point import RESOLVED, Move, Point
+from .quasi_newton import QuasiNewton
+from .run import Run
+
+# An iteration takes this many calls, or this share of all so far.
+_LEAST_CALLS, _CALLS_SHARE = 10, 1 / 8
+# Iterations before the other kind's first turn. They double with each turn that it loses.
+_FIRST_WAIT = 4
+# Once an iteration adds this share to F's fall, f is as good as quadratic.
+_ENDGAME = 1e-11
+
+
+class StepChoice:
+    def __init__(
+        self, run: Run, newton: Callable[[Point, float], Move | None], quasi_newton: QuasiNewton
+    ) -> None:
+        self._run, self._newton, self._quasi_newton = run, newton, quasi_newton
+        self._prefers_newton = self._is_settled = False
+        self._wait = self._until_turn = _FIRST_WAIT
+        self._rate = self._fall = 0.0
+
+    def move(self, point: Point) -> Move | None:
+        run, work = self._run, point.smooth.work
+        before = work.calls
+        calls = max(_LEAST_CALLS, _CALLS_SHARE * before)
+        if run.finds_matrix(point):
+            return self._newton(point, calls)
+        self._is_settled |= self._quasi_newton.has_failed
+        if self._is_settled:
+            return self._newton(point, max(calls, before))
+        is_turn = self._until_turn == 0
+        if self._prefers_newton != is_turn:
+            move = self._newton(point, calls)
+        else:
+            move = self._quasi_newton.move(point, calls)
+        if move is None:
+            self._is_settled = True
+            return self.move(point)
+        fall = move.decrease
+        self._fall, rate = self._fall + fall, fall / max(work.calls - before, 1)
+        self._is_settled = fall <= max(_ENDGAME, RESOLVED * point.epsilon) * self._fall
+        if not is_turn:
+            self._until_turn -= 1
+        elif rate > self._rate:
+            self._prefers_newton, self._until_turn = not self._prefers_newton, self._wait
+        else:
+            self._until_turn = self._wait = 2 * self._wait
+        self._rate = rate
+        return move
