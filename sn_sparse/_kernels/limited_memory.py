@@ -1,4 +1,4 @@
-"""The two-loop recursion of L-BFGS, on pairs held in single precision and summed in double."""
+"""Passes over the pairs of L-BFGS, which are held in single precision and summed in double."""
 
 from .jit import Array, Vector, simd_kernel
 
@@ -12,31 +12,36 @@ def _dot(row: Array, v: Vector) -> float:
 
 
 @simd_kernel
-def _add(scale: float, row: Array, mask: Array | None, out: Vector) -> None:
+def _add(scale: float, row: Array, out: Vector) -> None:
     for j in range(out.size):
-        out[j] += scale * (row[j] if mask is None else row[j] * mask[j])
+        out[j] += scale * row[j]
+
+
+@simd_kernel
+def row_dots(rows: Array, v: Vector, out: Vector) -> None:
+    for k in range(out.size):
+        out[k] = _dot(rows[k], v)
+
+
+@simd_kernel
+def add_rows(scales: Vector, rows: Array, out: Vector) -> None:
+    for k in range(scales.size):
+        _add(scales[k], rows[k], out)
 
 
 @simd_kernel
 def two_loop(
-    steps: Array,
-    changes: Array,
-    curvatures: Vector,
-    order: Array,
-    mask: Array | None,
-    first: Vector,
-    scratch: Vector,
-    v: Vector,
+    steps: Array, changes: Array, order: Array, first: Vector, scratch: Vector, v: Vector
 ) -> None:
-    """Overwrite v, which is zero outside the mask, with the inverse Hessian times v.
+    """Overwrite v with the inverse Hessian times v, for pairs whose curvature is 1.
 
-    `order` lists the pairs from the oldest, and `first` is the diagonal that they update.
+    `order` lists them from the oldest, and `first` is the diagonal that they update.
     """
     for position in range(order.size - 1, -1, -1):
         k = order[position]
-        scratch[k] = _dot(steps[k], v) / curvatures[k]
-        _add(-scratch[k], changes[k], mask, v)
+        scratch[k] = _dot(steps[k], v)
+        _add(-scratch[k], changes[k], v)
     for j in range(v.size):
         v[j] *= first[j]
     for k in order:
-        _add(scratch[k] - _dot(changes[k], v) / curvatures[k], steps[k], mask, v)
+        _add(scratch[k] - _dot(changes[k], v), steps[k], v)

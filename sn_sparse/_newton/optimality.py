@@ -34,7 +34,7 @@ _NOISE = 1e-8
 _ROUNDS = 4
 # Curvature can be real and yet below rounding, as between timestamps and an intercept. Where that
 # is cheap, solves go on until they would show slopes along curvatures this much smaller again.
-_DEEPER, _FEW_UNKNOWNS = 1e-7, 100
+_DEEPER = 1e-7
 # The ray is followed until its slope promises this many times the allowed fall. If it has
 # curvature, it is followed for at most this share of x, since f may not be defined further out.
 _PROMISE, _NEARBY = 16.0, 1e-4
@@ -81,7 +81,7 @@ def bound_by_model(
     if (scaling := _scaling(subproblem)) is None:
         return None
     subproblem.metric, lam = scaling, _HIDDEN_CURVATURE * point.epsilon
-    cheap = smooth.trusted or subproblem.hessian.form or point.x.size <= _FEW_UNKNOWNS
+    cheap = not solvers.operators.is_iterative(smooth)
     # Neither a constant, a distant start nor a flat direction inflates this measure of x.
     x = point.x
     energy = dot(x, subproblem.product(x)) - lam * scaling.norm(x) ** 2

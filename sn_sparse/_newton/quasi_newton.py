@@ -35,8 +35,9 @@ class _Base(NamedTuple):
 
 class QuasiNewton:
     def __init__(self, run: Run, memory: LimitedMemory) -> None:
-        self._run, self._memory = run, memory
+        self._run, self.memory = run, memory
         self._best: Point
+        self._length = 1.0  # to try first: near the edge of the domain, whole steps keep failing
         self._base: _Base | None = None
         #: Set once a search fails or f looks nonconvex. Newton's method must then take over.
         self.has_failed = False
@@ -62,11 +63,11 @@ class QuasiNewton:
 
     def _search(self, base: _Base) -> _Base | None:
         residual, free, lower, upper = self._face(base)
-        direction = -self._memory.solve(residual, free)
+        direction = -self.memory.solve(residual, free)
         if not dot(direction, residual) < 0:
             return None
         low, high = 0.0, math.inf
-        length = 1.0 if self._memory.count else 1 / self._run.problem.metric.norm(direction)
+        length = self._length if self.memory.count else 1 / self._run.problem.metric.norm(direction)
         for _ in range(_TRIES):
             straight = base.x + length * direction
             x = straight if free is None else np.clip(straight, lower, upper)
@@ -86,7 +87,8 @@ class QuasiNewton:
                 inferred = base.x + best * step
                 inside = free is None or ((lower <= inferred) & (inferred <= upper)).all()
                 if inside and (rise > 0 or free is None or np.array_equal(x, straight)):
-                    self._memory.add(step, bend)
+                    self.memory.add(step, bend)
+                    self._length = 1.0
                     return _Base(
                         inferred, base.value + best * slope / 2, base.gradient + best * change
                     )
@@ -97,7 +99,8 @@ class QuasiNewton:
             elif slope + curvature < _CURVATURE * slope and high == math.inf:
                 low, length = length, length * min(max(best, _LEAST_GROWTH), _MOST_GROWTH)
             else:
-                self._memory.add(step, bend)
+                self.memory.add(step, bend)
+                self._length = min(1.0, _LEAST_GROWTH * length)
                 return _visited(trial)
         return None
 

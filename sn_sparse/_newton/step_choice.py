@@ -14,7 +14,9 @@ from .run import Run
 # An iteration takes this many calls, or this share of all so far.
 _LEAST_CALLS, _CALLS_SHARE = 10, 1 / 8
 # Iterations before the other kind's first turn. They double with each turn that it loses.
-_FIRST_WAIT = 4
+_FIRST_WAIT = 1
+# Calls for each quasi-Newton step that show its model to be poor.
+_DEAR_SEARCH = 1.5
 # Once an iteration adds this share to F's fall, f is as good as quadratic.
 _ENDGAME = 1e-11
 
@@ -26,7 +28,7 @@ class StepChoice:
         self._run, self._newton, self._quasi_newton = run, newton, quasi_newton
         self._prefers_newton = self._is_settled = False
         self._wait = self._until_turn = _FIRST_WAIT
-        self._rate = self._fall = 0.0
+        self._rate = self._fall = self._calls_per_step = 0.0
 
     def move(self, point: Point) -> Move | None:
         run, work = self._run, point.smooth.work
@@ -35,9 +37,11 @@ class StepChoice:
         if run.finds_matrix(point):
             return self._newton(point, calls)
         self._is_settled |= self._quasi_newton.has_failed
+        run.solvers.operators.probes_scales = self._is_settled
         if self._is_settled:
             return self._newton(point, max(calls, before))
-        is_turn = self._until_turn == 0
+        is_turn = self._until_turn <= 0 and (self._prefers_newton or self._newton_may_win(before))
+        steps_before = work.inner_iterations
         if self._prefers_newton != is_turn:
             move = self._newton(point, calls)
         else:
@@ -46,6 +50,7 @@ class StepChoice:
             self._is_settled = True
             return self.move(point)
         fall = move.decrease
+        self._calls_per_step = (work.calls - before) / max(work.inner_iterations - steps_before, 1)
         self._fall, rate = self._fall + fall, fall / max(work.calls - before, 1)
         self._is_settled = fall <= max(_ENDGAME, RESOLVED * point.epsilon) * self._fall
         if not is_turn:
@@ -56,3 +61,7 @@ class StepChoice:
             self._until_turn = self._wait = 2 * self._wait
         self._rate = rate
         return move
+
+    def _newton_may_win(self, calls: int) -> bool:
+        """Not while quasi-Newton steps take one call each and forget nothing, as CG would."""
+        return self._calls_per_step > _DEAR_SEARCH or calls > 2 * self._quasi_newton.memory.capacity

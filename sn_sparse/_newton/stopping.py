@@ -173,6 +173,11 @@ class ErrorRule(StoppingRule):
             (np.abs(step) <= short * (np.abs(point.x) + min(reach, 1.0))).all()
         )
         self._short_steps = self._short_steps + 1 if is_short else 0
+        # Where each digit takes as many products as the last, the test itself is the last solve.
+        if self._solvers.operators.is_iterative(point.smooth) and expected <= with_step * min(
+            size, fall
+        ):
+            return True
         if promised <= (self._given or _FALL_ALONE) * min(size, fall):
             return True
         return is_short and promised <= with_step * max(size, self._stand_in(point))

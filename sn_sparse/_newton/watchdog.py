@@ -64,6 +64,7 @@ def _first_strategy(run: Run, rule: Adaptive, start: Point) -> _Strategy:
     memory = run.solvers.memory_for(hessian, run.problem.metric)
     if memory is None or hessian.dim < _FEW_UNKNOWNS:
         return newton
+    start.smooth.work.operator_products = start.smooth.work.products
     return StepChoice(run, newton, QuasiNewton(run, memory)).move
 
 

@@ -1,92 +1,80 @@
 """What steps and products have shown of a Hessian, as an L-BFGS approximation of its inverse."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from .._kernels.jit import Array, Vector
 from .._kernels.limited_memory import two_loop
 from .._kernels.vectors import dot, weighted_dot
+from .reduced_memory import ReducedMemory
 
 # A pair takes the memory of one vector. There are as many as fit in these bytes, within limits.
 _BYTES, _FEWEST, _MOST = 2e8, 10, 100
-# A pair serves a face only if this share of its curvature lies within it.
-_ON_THE_FACE = 0.9
 # The diagonal follows about this many pairs, and no entry's sums fall below this share of the mean.
 _SPAN, _FLOOR = 30, 1e-3
-# It is used while it explains new pairs better by this factor, and replaced after so many.
-_BETTER, _STEADY = 2.0, 8
+# It is used while it fits new pairs better by this factor. It is renewed after so many pairs at
+# first, and later after as many as it follows, since each change costs the steps their conjugacy.
+_BETTER, _FIRST_RENEWAL = 3.0, 8
 
 
 class LimitedMemory:
     def __init__(self, scaling: Vector) -> None:
         """`scaling` is the inverse diagonal to start from."""
-        size = scaling.size
-        pairs = int(min(max(_BYTES // (8 * size), _FEWEST), _MOST))
-        self._steps, self._changes = np.empty((2, pairs, size), np.float32)
-        # Of each pair: its curvature, and that on the free coordinates.
-        self._curvatures, self._free_curvatures = np.zeros((2, pairs))
-        self._free: Array | None = None
-        self._mask: Array | None = None
+        self.capacity = int(min(max(_BYTES // (8 * scaling.size), _FEWEST), _MOST))
+        self._steps, self._changes = np.zeros((2, self.capacity, scaling.size), np.float32)
+        self._reduced: ReducedMemory | None = None
         self.count, self._unit = 0, 1.0
-        self._given = self._scaling = scaling
-        self._is_given, self._merit = False, 0.0
-        self._squares, self._learned = np.zeros((2, size)), scaling
+        self._given = self._scaling = self._learned = scaling
+        self._is_given, self._merit, self._renewal = False, 0.0, _FIRST_RENEWAL
+        self._squares = np.zeros((2, scaling.size))
 
     def use_diagonal(self, diagonal: Vector) -> None:
-        """Start from the Hessian's true diagonal, instead of an estimate."""
+        """Start from the Hessian's own diagonal, instead of one learned from the pairs."""
         if (curved := diagonal > 0).any():
-            self._is_given = True
+            self._is_given, self._reduced = True, None
             self._scaling = 1 / np.where(curved, diagonal, diagonal[curved].min())
 
     def add(self, step: Vector, change: Vector) -> None:
         """Take in the gradient's change over a step."""
-        curvature = dot(step, change)
-        if not 0 < curvature < math.inf:
+        if not 0 < (curvature := dot(step, change)) < math.inf:
             return
         if self.count == 0:  # keeps the pairs within single precision's range
-            self._unit = math.sqrt(np.abs(step).max() / np.abs(change).max())
-        root, slot = math.sqrt(curvature), self.count % len(self._steps)
+            self._unit = math.sqrt(np.abs(step).max()) / math.sqrt(np.abs(change).max())
+        root, slot = math.sqrt(curvature), self.count % self.capacity
         step, change = step / (root * self._unit), change * (self._unit / root)
+        if not dot(step, step) + dot(change, change) < float(np.finfo(np.float32).max) ** 2:
+            return
         self._steps[slot], self._changes[slot] = step, change
-        self._curvatures[slot] = _row_dot(self._steps[slot], self._changes[slot])
-        masked = self._steps[slot] if self._mask is None else self._steps[slot] * self._mask
-        self._free_curvatures[slot] = _row_dot(masked, self._changes[slot])
         self.count += 1
         if not self._is_given:
             self._learn_diagonal(step, change)
+        if self._reduced is not None:
+            self._reduced.renew(slot)
 
     def solve(self, v: Vector, free: Array | None = None) -> Vector:
-        """The inverse times v, on the coordinates that the mask `free` marks."""
-        self._restrict(free)
-        slots = np.arange(max(0, self.count - len(self._steps)), self.count) % len(self._steps)
-        whole, own = self._curvatures[slots], self._free_curvatures[slots]
-        order = slots[(own > _ON_THE_FACE * whole) & (whole > 0) & (whole < math.inf)]
-        out = v.copy() if free is None else v * free
+        """The inverse times v, or that of the block that the mask `free` marks."""
+        plain = self._scaling * (v if free is None else v * free)
         if self.count == 0:
-            return out * self._scaling
-        newest = (order if order.size else slots)[-1]
-        change = self._changes[newest].astype(np.float64)
-        change = change if free is None or not order.size else change * free
-        first = self._scaling * (1 / (weighted_dot(change, self._scaling, change) or math.inf))
-        scratch = np.empty(len(self._steps))
-        pairs = self._steps, self._changes, self._free_curvatures, order
-        two_loop(*pairs, self._mask, first, scratch, out)
-        return out * self._unit**2
-
-    def _restrict(self, free: Array | None) -> None:
-        """Bring the curvatures on the free coordinates up to date, from those that changed."""
-        if free is None:
-            self._free_curvatures[:] = self._curvatures
+            return plain
+        order = np.arange(max(0, self.count - self.capacity), self.count) % self.capacity
+        newest = self._changes[order[-1]].astype(np.float64)
+        scale = 1 / (weighted_dot(newest, self._scaling, newest) or math.inf)
+        out = np.zeros(v.size) if free is not None and not free.all() else v.copy()
+        if free is None or free.all():
+            pairs = self._steps, self._changes, order
+            two_loop(*pairs, scale * self._scaling, np.empty(self.capacity), out)
         else:
-            changed = np.flatnonzero(~free if self._free is None else free != self._free)
-            steps, changes = (part[: self.count, changed] for part in (self._steps, self._changes))
-            signs = np.where(free[changed], 1.0, -1.0)
-            self._free_curvatures[: self.count] += np.einsum("kj,kj,j->k", steps, changes, signs)
-        self._free, self._mask = free, None if free is None else free.astype(np.float32)
+            if self._reduced is None:
+                self._reduced = ReducedMemory(self._steps, self._changes, self._scaling, free)
+            with suppress(np.linalg.LinAlgError):
+                out = self._reduced.solve(v, free, order, scale)
+        # Rounding can spoil pairs that are nearly dependent.
+        return self._unit**2 * (out if 0 < dot(out, v) < math.inf else scale * plain)
 
     def _learn_diagonal(self, step: Vector, change: Vector) -> None:
-        """The ratio of each unknown's steps to its changes, if that has predicted new pairs.
+        """The ratio of each unknown's steps to its changes, if that has fitted new pairs well.
 
         It finds units and uneven stiffness, but a few dominant directions would mislead it.
         """
@@ -101,13 +89,11 @@ class LimitedMemory:
         self._squares *= 1 - 1 / _SPAN
         self._squares[0] += step * step / self._given
         self._squares[1] += change * change * self._given
-        if self.count % _STEADY == 0 or self.count < _STEADY:
+        if self.count < _FIRST_RENEWAL or self.count % _FIRST_RENEWAL == 0:
             steps, changes = self._squares + _FLOOR * self._squares.mean(axis=1, keepdims=True)
             learned = self._given * np.sqrt(steps / changes)
             self._learned = learned if np.isfinite(learned).all() else self._given
-        if self.count % _STEADY == 0:
+        if self.count == self._renewal:
+            self._renewal += _FIRST_RENEWAL * (1 if self.count < 2 * _SPAN else 4)
             self._scaling = self._learned if self._merit > math.log(_BETTER) else self._given
-
-
-def _row_dot(left: Array, right: Array) -> float:
-    return float(np.einsum("j,j", left, right, dtype=np.float64))
+            self._reduced = None  # which also clears the rounding of its updates

@@ -21,6 +21,8 @@ _EXACT = 1e-11
 _STILL_GOOD = 0.1
 # Below this order, a dense matrix costs no more products than the search for a sparse one.
 _LEAST_ORDER = 30
+#: Up to this order, CG solves with an operator outright at little cost.
+FEW_UNKNOWNS = 100
 
 
 class OperatorHessians:
@@ -31,6 +33,8 @@ class OperatorHessians:
         self._recovery: Any = None
         self._raw: tuple[Evaluation, Hessian] | None = None
         self._next_try = 0.0
+        #: Off while quasi-Newton steps find the scales at no cost.
+        self.probes_scales = True
         #: The latest recovered matrix, and the latest point at which it was of use.
         self.matrix: sp.csr_matrix | None = None
         self._latest: tuple[Vector, Vector] | None = None
@@ -59,13 +63,15 @@ class OperatorHessians:
         self._latest, matrix = (smooth.x, smooth.gradient), self.matrix
         error = 0.0 if matrix is None else self._recovery.error
 
+        probes = self.probes_scales or not rough
+
         @cache
         def diagonal() -> Vector | None:
             if (given := hessian.diagonal()) is not None:
                 return given
             if matrix is not None:
                 return matrix.diagonal()
-            return self._scale_probe.diagonal(product, hessian.dim)
+            return self._scale_probe.diagonal(product, hessian.dim) if probes else None
 
         known: Hessian
         if matrix is not None and (rough or error <= max(_EXACT, hessian.noise)):
@@ -77,6 +83,11 @@ class OperatorHessians:
             known.noise, known.product_cost = hessian.noise, hessian.product_cost
         known.near_null_space = hessian.near_null_space
         return known
+
+    def is_iterative(self, smooth: Evaluation) -> bool:
+        """Whether the run is on an operator of which no matrix is known or cheap."""
+        is_operator = smooth.work.operator_products is not None
+        return is_operator and self.matrix is None and smooth.x.size > FEW_UNKNOWNS
 
     def is_due(self, hessian: Hessian, calls: float) -> bool:
         """Whether `at` would now look for a matrix."""
