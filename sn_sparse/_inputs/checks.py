@@ -10,6 +10,11 @@ import scipy.sparse as sp
 from .._kernels.jit import Array, Vector
 
 
+def is_operator(given: Any) -> bool:
+    """Whether this is a matrix known by its products, as SciPy's and PyLops's operators are."""
+    return hasattr(given, "shape") and callable(getattr(given, "matvec", None))
+
+
 def require_real(array: Any, name: str) -> None:
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
