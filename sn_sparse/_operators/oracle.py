@@ -16,11 +16,12 @@ from .._core.hessian import Hessian
 from .._core.objective import Evaluation, Line, Objective
 from .._core.penalty import Penalty
 from .._core.work import NotFinite, Work
-from .._inputs.checks import as_count, as_csr, as_vector, real_array
+from .._inputs.checks import as_count, as_csr, as_vector, is_operator, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
 from .differences import GradientDifferences
 from .hessians import MatrixHessian, OperatorHessian
+from .joint import joint_of
 from .precision import Precision
 
 _METHODS = ("value", "gradient", "hessian")
@@ -98,16 +99,22 @@ class _UserEvaluation(Evaluation):
             lambda x: self.moved_to(x if psi is None else psi.project(x)).gradient, self.x
         )
 
+    @cached_property
+    def _pair(self) -> tuple[Any, Any] | None:
+        """The value and the gradient, where one call gives both."""
+        joint = joint_of(self.objective.oracle)
+        return None if joint is None else joint(self.x.copy())
+
     def _value(self) -> float:
         try:
-            value = self.objective.oracle.value(self.x.copy())
+            value = self._pair[0] if self._pair else self.objective.oracle.value(self.x.copy())
         except OverflowError:
             return math.inf
         self.objective.precision.note_type(value)
         return _as_scalar(value, "the oracle's value")
 
     def _gradient(self) -> Vector:
-        gradient = self.objective.oracle.gradient(self.x.copy())
+        gradient = self._pair[1] if self._pair else self.objective.oracle.gradient(self.x.copy())
         self.objective.precision.note_type(gradient)
         gradient = as_vector(gradient, "the gradient", self.x.size, finite=False)
         self.objective.precision.note_digits(self.x, gradient)
@@ -116,7 +123,7 @@ class _UserEvaluation(Evaluation):
     def _hessian(self) -> Hessian:
         given = self.objective.oracle.hessian(self.x.copy())
         hessian: Hessian
-        if isinstance(given, LinearOperator):
+        if is_operator(given):
             self._check_shape(given, "the Hessian")
             hessian = given if isinstance(given, Hessian) else self._from_operator(given)
         else:
@@ -128,7 +135,7 @@ class _UserEvaluation(Evaluation):
         return hessian
 
     def _check_shape(self, matrix: Any, name: str) -> None:
-        if matrix.shape != (self.x.size,) * 2:
+        if tuple(matrix.shape) != (self.x.size,) * 2:
             raise ValueError(f"{name} must have shape {(self.x.size,) * 2}, not {matrix.shape}")
 
     def _as_matrix(self, given: Any, name: str) -> Any:

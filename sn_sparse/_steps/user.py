@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._core.metric import Metric
-from .._inputs.checks import as_vector
+from .._inputs.checks import as_vector, is_operator
 from .._kernels.jit import Vector
 from .._kernels.vectors import dot
 from .preconditioner import Inverse, Preconditioner, padded
@@ -98,6 +98,8 @@ class UserPreconditioner(Preconditioner):
 
 
 def _as_function(inverse: Any) -> Callable[[Vector], Any]:
+    if is_operator(inverse):
+        return inverse.matvec
     if sp.issparse(inverse) or (isinstance(inverse, np.ndarray) and inverse.ndim == 2):
         return aslinearoperator(inverse)
     if not callable(inverse):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.penalty import reach
+from .._inputs.shapes import Shape, shape_of
 from .._kernels.jit import Array, Vector
 from .._kernels.prox import NO_GROUPS, SEPARABLE
 from .._kernels.separable import Terms, separable_gap, separable_subgradient, separable_value
@@ -17,10 +18,12 @@ _NO_BOUND = 1e20
 class Separable(CompiledPenalty):
     """`sum(l1 * |x| + l2 * x**2 / 2)` on `lower <= x <= upper`.
 
-    Each argument is a number or a vector. `a + b` adds the weights and intersects the bounds.
+    Each argument is a number, a vector, or an array with the shape of x. `a + b` adds the
+    weights and intersects the bounds.
     """
 
     terms: Terms
+    _shape: Shape | None = None
 
     def __init__(
         self,
@@ -29,6 +32,10 @@ class Separable(CompiledPenalty):
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
     ) -> None:
+        given = [np.asarray(part) for part in (l1, l2, lower, upper)]
+        shapes = {shape_of(part, "each array") for part in given if part.ndim > 1}
+        self._shape = _common(shapes)
+        l1, l2, lower, upper = (part.ravel() if part.ndim else part[()] for part in given)
         parts = [weights(l1, "the L1 weight"), weights(l2, "the L2 weight")]
         parts += [numbers(lower, "lower"), numbers(upper, "upper")]
         sizes = sorted({part.size for part in parts if part.ndim})
@@ -48,7 +55,9 @@ class Separable(CompiledPenalty):
         if other._dim is not None:
             self.check_dimension(other._dim)
         joins = zip((np.add, np.add, np.maximum, np.minimum), self.terms, other.terms, strict=True)
-        return Separable(*(np.squeeze(join(mine, theirs)) for join, mine, theirs in joins))
+        total = Separable(*(np.squeeze(join(mine, theirs)) for join, mine, theirs in joins))
+        total._shape = _common({self._shape, other._shape})
+        return total
 
     def check_dimension(self, dim: int) -> None:
         if self._dim not in (None, dim):
@@ -56,7 +65,13 @@ class Separable(CompiledPenalty):
             raise ValueError(f"{name} has {self._dim} entries, but there are {dim} unknowns")
 
     def value(self, x: ArrayLike) -> float:
-        return separable_value(self.terms, self._vector(x))
+        return separable_value(self.terms, self._vector(np.ravel(x)))
+
+    def prox(self, x: ArrayLike, step: float | Vector) -> Vector:
+        if np.ndim(x) < 2:
+            return super().prox(x, step)
+        steps = np.ravel(step) if np.shape(step) == np.shape(x) else step
+        return super().prox(np.ravel(x), steps).reshape(np.shape(x))
 
     def project(self, x: Vector) -> Vector:
         return np.clip(self._vector(x), *self.terms[2:])
@@ -87,6 +102,13 @@ class Separable(CompiledPenalty):
             return self.terms
         far = reach(x)
         return l1, l2, np.where(lower < -far, -np.inf, lower), np.where(upper > far, np.inf, upper)
+
+
+def _common(shapes: set[Shape | None]) -> Shape | None:
+    known = sorted(filter(None, shapes))
+    if len(known) > 1:
+        raise ValueError(f"the arrays of a penalty differ in shape: {known}")
+    return known[0] if known else None
 
 
 def _spread(mask: Array, like: Vector) -> Array:

@@ -17,7 +17,7 @@ def user(**methods):
         (lambda: L1(-1), ValueError, "not negative"),
         (lambda: L1([1, np.nan]), ValueError, "NaN"),
         (lambda: L1("1"), TypeError, "real number"),
-        (lambda: L1(np.ones((2, 2))), ValueError, "vector"),
+        (lambda: Box(np.zeros((2, 3)), np.ones((3, 2))), ValueError, "differ in shape"),
         (lambda: L1([1]).value([1, 2]), ValueError, "1 entries, but there are 2"),
         (lambda: L1().prox([1, 2], [1, 2, 3]), ValueError, "step has shape"),
         (lambda: L1().prox([1, 2], 0), ValueError, "step must be positive"),
