@@ -23,7 +23,7 @@ def scipy_method(
     fun: _Function,
     x0: Any,
     args: tuple[Any, ...] = (),
-    jac: _Function | None = None,
+    jac: _Function | bool | None = None,
     hess: Any = None,
     hessp: _Function | None = None,
     bounds: Any = None,
@@ -54,6 +54,8 @@ def scipy_method(
         isinstance(hess, str) and hess in ("2-point", "3-point", "cs")
     ):
         hess = None  # each of these asks for an approximation
+    if type(fun).__name__ == "MemoizeJac":  # SciPy's wrapper for jac=True, which keeps one point
+        fun, jac = vars(fun)["fun"], True
     value, gradient, hess, hessp = (_with_args(f, args) for f in (fun, jac, hess, hessp))
     differences = None
     if gradient is None:

@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from .._inputs.shapes import flattened, shape_of
 from .._kernels.threads import thread_limit
+from .._operators.shapes import flat_metric, flat_oracle, flat_penalty, shaped_observer
 from .options import DEFAULT_MAX_ITER
 from .solve import caveats, solve
 from .user_rule import UserRule
@@ -45,11 +47,14 @@ def minimize(
     ----------
     oracle
         f: any object with `value(x)`, `gradient(x)` and `hessian(x)`. The Hessian is a dense
-        array, a sparse matrix or a `LinearOperator`.
+        array, a sparse matrix or an operator: any object with `shape` and `matvec`.
     x0
         The start; zeros if left out, which needs `oracle.dim`. It is projected into psi's domain.
+        Your functions and the result see its shape, and matrices act on its flattening in C order.
+        A single row or column counts as a vector.
     psi
-        The nonsmooth term, from `sn_sparse.penalties` or with `value(x)` and `prox(x, step)`.
+        The nonsmooth term, from `sn_sparse.penalties` or with `value(x)` and `prox(x, step)`,
+        or one of PyProximal's.
     metric
         The positive definite B that measures steps: a diagonal, a matrix or an operator. None is
         the identity, except that the inexact method takes the objective's own if it has one.
@@ -89,6 +94,11 @@ def minimize(
     """
     if stopping_rule is not None and (rtol, atol, ftol) != (None, None, None):
         raise ValueError("give either stopping_rule or tolerances: they select different rules")
+    if shape := shape_of(x0, "x0"):
+        oracle, x0 = flat_oracle(oracle, shape), flattened(x0, "x0", shape)
+        psi, metric = flat_penalty(psi, shape), flat_metric(metric, shape)
+        callback = shaped_observer(callback, shape)
+        stopping_rule = shaped_observer(getattr(stopping_rule, "is_met", stopping_rule), shape)
     with thread_limit(threads):
         for caveat in caveats(oracle, psi):
             warnings.warn(caveat, stacklevel=2)
@@ -114,4 +124,7 @@ def minimize(
             callback=callback,
             verbose=verbose,
         )
-    return outcome.as_scipy_result()
+    result = outcome.as_scipy_result()
+    if shape:
+        result.x, result.jac = result.x.reshape(shape), result.jac.reshape(shape)
+    return result

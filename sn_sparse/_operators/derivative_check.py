@@ -12,8 +12,10 @@ from .._core.derivative_check import DerivativeReport
 from .._core.objective import DOUBLE, Evaluation
 from .._core.work import NotFinite, Work
 from .._inputs.checks import as_count, as_number, as_vector
+from .._inputs.shapes import flattened, shape_of
 from .._kernels.jit import Array, Vector
 from .oracle import as_objective, dimension_of
+from .shapes import flat_oracle
 
 _LONGEST_STEP, _SHORTEST_STEP, _STEP_COUNT = 1e-2, 1e-12, 11
 _TOO_UNCERTAIN = 1e-2
@@ -47,13 +49,15 @@ def check_derivatives(
     Central differences are taken along a few random `directions`, so the cost does not grow with
     the number of unknowns, and the step is chosen where they are most reliable. A derivative
     fails if its relative error exceeds `tol` by more than the differences' own error explains.
-    x defaults to a random point in the unit cube, for an oracle that has `dim`.
+    x may have any shape. For an oracle with a `dim`, the default is random in the unit cube.
     """
     dim, random = dimension_of(oracle), np.random.default_rng(seed)
     tol = as_number(tol, "tol", above=0)
     directions = as_count(directions, "directions", at_least=1)
     if x is None and dim is None:
         raise ValueError("x is needed, since this oracle has no dim")
+    if shape := shape_of(x, "x"):
+        oracle, x = flat_oracle(oracle, shape), flattened(x, "x", shape)
     x = random.random(dim) if x is None else as_vector(x, "x", dim)
     here = as_objective(oracle, x.size)._evaluate(x, Work())
     if not (math.isfinite(here.value) and np.isfinite(here.gradient).all()):

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .._inputs.checks import (
     as_csr,
     as_vector,
     check_indices,
     check_pointers,
+    is_operator,
     real_array,
     require_real,
 )
@@ -25,20 +25,25 @@ MAX_COLUMNS = 2**31 - 1
 class OperatorDesign(Design):
     """A matrix known only by its products."""
 
-    def __init__(self, operator: LinearOperator, name: str) -> None:
+    def __init__(self, operator: Any, name: str) -> None:
+        if len(operator.shape) != 2:
+            raise ValueError(f"{name} must be a matrix, but has shape {operator.shape}")
         self._operator, self._name = operator, name
-        self.shape = operator.shape
+        self.shape = int(operator.shape[0]), int(operator.shape[1])
         self.pass_cost = 10.0 * sum(self.shape)
 
     def times(self, v: Vector) -> Vector:
-        return as_vector(self._operator.matvec(v.copy()), f"{self._name} @ x", finite=False)
+        product = self._operator.matvec(v.copy())
+        return as_vector(product, f"{self._name} @ x", self.shape[0], finite=False)
 
     def transposed_times(self, u: Vector) -> Vector:
         try:
+            if not hasattr(self._operator, "rmatvec"):
+                raise NotImplementedError
             product = self._operator.rmatvec(u.copy())
         except NotImplementedError:
             raise TypeError(f"the operator {self._name} needs an rmatvec") from None
-        return as_vector(product, f"{self._name}.T @ y", finite=False)
+        return as_vector(product, f"{self._name}.T @ y", self.shape[1], finite=False)
 
 
 def as_design(matrix: Any, name: str, *, constant_column: float | None = None) -> Design:
@@ -48,7 +53,7 @@ def as_design(matrix: Any, name: str, *, constant_column: float | None = None) -
     """
     if constant_column is not None:
         return as_design(matrix, name).rebuilt(lambda own: _with_constant(own, constant_column))
-    if isinstance(matrix, Design | LinearOperator):
+    if isinstance(matrix, Design) or is_operator(matrix):
         return matrix if isinstance(matrix, Design) else OperatorDesign(matrix, name)
     if not sp.issparse(matrix):
         matrix = real_array(matrix, name)

@@ -1,14 +1,17 @@
 """An oracle made of plain functions."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._inputs.checks import as_count, as_vector
+from .._inputs.checks import as_count, as_vector, check_indices
+from .._inputs.shapes import OnVectors, flattened, shape_of
 from .._kernels.jit import Vector
 from .differences import GradientDifferences
+from .joint import Joint
 
 _Function = Callable[[Vector], Any]
 
@@ -19,7 +22,7 @@ class Oracle:
     Parameters
     ----------
     value, gradient
-        Functions of x.
+        Functions of x. If `gradient` is True, `value` returns both, as with SciPy's `jac=True`.
     hessian
         A function of x that returns a dense array, a sparse matrix or a `LinearOperator`.
     hessp
@@ -29,6 +32,8 @@ class Oracle:
         The number of unknowns. With it, `minimize` may be called without x0.
     hessian_diagonal, hessian_approximation
         Functions of x that return a vector, or a sparse matrix, to precondition an operator with.
+    hessian_sparsity
+        A sparse matrix whose pattern holds the Hessian's at every x.
     near_null_space
         Columns that the Hessian maps to nearly zero, for algebraic multigrid.
     """
@@ -36,13 +41,14 @@ class Oracle:
     def __init__(
         self,
         value: _Function,
-        gradient: _Function,
+        gradient: _Function | Literal[True],
         *,
         hessian: _Function | None = None,
         hessp: Callable[[Vector, Vector], Any] | None = None,
         dim: int | None = None,
         hessian_diagonal: _Function | None = None,
         hessian_approximation: _Function | None = None,
+        hessian_sparsity: Any = None,
         near_null_space: Any = None,
     ) -> None:
         optional = {
@@ -52,25 +58,43 @@ class Oracle:
             "hessian_approximation": hessian_approximation,
         }
         given = {name: function for name, function in optional.items() if function is not None}
-        for name, function in {"value": value, "gradient": gradient, **given}.items():
+        if gradient is not True:
+            given = {"gradient": gradient, **given}
+        for name, function in {"value": value, **given}.items():
             if not callable(function):
                 raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+        if gradient is True:
+            joint = Joint(value)
+            value, gradient = joint.value, joint.gradient
         self.value, self.gradient = value, gradient
         self.dim = None if dim is None else as_count(dim, "dim", at_least=1)
         self.hessian_diagonal, self.hessian_approximation = hessian_diagonal, hessian_approximation
-        self.near_null_space = near_null_space
+        if hessian_sparsity is not None:
+            _check_sparsity(hessian_sparsity, self.dim)
+        self.hessian_sparsity, self.near_null_space = hessian_sparsity, near_null_space
         self._hessian, self._hessp = hessian, hessp
 
     def hessian(self, x: Any) -> Any:
-        point = as_vector(x, "x")
+        shape = shape_of(x, "x")
+        point = as_vector(flattened(x, "x", shape), "x")
         if self._hessian is not None:
-            return self._hessian(point)
-        if (hessp := self._hessp) is None:
-            return GradientDifferences(self.gradient, point)
+            return self._hessian(point.reshape(shape or -1))
+        if self._hessp is None:
+            gradient = OnVectors(self.gradient, shape, "the gradient") if shape else self.gradient
+            return GradientDifferences(gradient, point)
+        name = "hessp's result"
+        hessp = OnVectors(self._hessp, shape, name)
         return LinearOperator(
             (point.size, point.size),
-            matvec=lambda v: as_vector(
-                hessp(point.copy(), v.ravel()), "hessp's result", point.size, finite=False
-            ),
+            matvec=lambda v: as_vector(hessp(point.copy(), v), name, point.size, finite=False),
             dtype=np.float64,
         )
+
+
+def _check_sparsity(pattern: Any, dim: int | None) -> None:
+    if not sp.issparse(pattern):
+        raise TypeError(f"hessian_sparsity must be a sparse matrix, not {type(pattern).__name__}")
+    square = (dim or pattern.shape[0],) * 2
+    if pattern.shape != square:
+        raise ValueError(f"hessian_sparsity must have shape {square}, not {pattern.shape}")
+    check_indices(pattern, "hessian_sparsity")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from .._core.metric import NOT_DEFINITE, DiagonalMetric, Map, Metric
-from .._inputs.checks import as_csr, as_vector, real_array
+from .._inputs.checks import as_csr, as_vector, is_operator, real_array
 from .._kernels.jit import Vector
 from .._kernels.vectors import combine, dot
 from .hessians import PROBING_LIMIT, from_products
@@ -25,13 +24,13 @@ def as_metric(metric: Any, dim: int) -> Metric:
     """Check the `metric` argument of `minimize`. None is the identity."""
     if metric is None:
         return DiagonalMetric(np.ones(dim))
-    if not isinstance(metric, LinearOperator) and not sp.issparse(metric):
+    if not is_operator(metric) and not sp.issparse(metric):
         metric = real_array(metric, "the metric")
         if metric.ndim < 2:
             return _from_diagonal(np.full(dim, metric) if metric.ndim == 0 else metric, dim)
-    if metric.shape != (dim, dim):
+    if tuple(metric.shape) != (dim, dim):
         raise ValueError(f"the metric must have shape {(dim, dim)}, not {metric.shape}")
-    if isinstance(metric, LinearOperator):
+    if is_operator(metric):
         return _from_operator(metric, dim)
     matrix = as_csr(metric, "the metric") if sp.issparse(metric) else metric.astype(np.float64)
     diagonal = _from_diagonal(matrix.diagonal(), dim)
@@ -67,7 +66,7 @@ def _sparse_solver(matrix: sp.csr_matrix) -> Map:
     return partial(_invert, matrix.dot, Multigrid(matrix))
 
 
-def _from_operator(operator: LinearOperator, dim: int) -> Metric:
+def _from_operator(operator: Any, dim: int) -> Metric:
     def guarded(function: Map) -> Map:
         return lambda v: as_vector(function(v.copy()), "the metric's result", dim, finite=False)
 

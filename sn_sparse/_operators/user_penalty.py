@@ -7,7 +7,9 @@ import numpy as np
 
 from .._core.penalty import Penalty
 from .._inputs.checks import as_vector
-from .._kernels.jit import Vector
+from .._inputs.shapes import Shape, flattened
+from .._kernels.jit import Array, Vector
+from .called_penalty import CalledPenalty, takes_vectors
 
 
 class Elementwise(ABC):
@@ -31,19 +33,22 @@ class Elementwise(ABC):
 class UserPenalty(Penalty):
     """Any object with `value(x)` and `prox(x, step)`. It sees only copies, and so do we."""
 
-    def __init__(self, psi: Any, diagonal_steps: bool) -> None:
-        self._psi = psi
+    def __init__(self, psi: Any, diagonal_steps: bool, shape: Shape | None = None) -> None:
+        self._psi, self._shape = psi, shape
         self._diagonal_steps = diagonal_steps
 
+    def _shown(self, x: Vector) -> Array:
+        return x.reshape(self._shape or x.shape).copy()
+
     def value(self, x: Vector) -> float:
-        value = np.asarray(self._psi.value(x.copy()))
+        value = np.asarray(self._psi.value(self._shown(x)))
         if value.size != 1 or value.dtype.kind not in "fiu":
             raise TypeError(f"psi.value must return one real number, not {value!r}")
         return float(value.item())
 
     def prox(self, x: Vector, step: float | Vector) -> Vector:
         if self._diagonal_steps:
-            step = np.full(x.shape, step)
+            step = np.full(x.shape, step).reshape(self._shape or x.shape)
         elif np.min(step) == np.max(step):
             step = float(np.max(step))
         else:
@@ -51,9 +56,10 @@ class UserPenalty(Penalty):
                 "psi.prox takes one step for all coordinates; if it also takes an array of "
                 "steps, set psi.diagonal_steps = True"
             )
-        point = np.asarray(self._psi.prox(x.copy(), step))
+        point = np.asarray(self._psi.prox(self._shown(x), step))
         if point.dtype.kind not in "fiu":
             raise TypeError(f"psi.prox must return an array of real numbers, not {point!r}")
+        point = flattened(point, "psi.prox's result", self._shape)
         if point.shape != x.shape:
             raise ValueError(f"psi.prox returned shape {point.shape} for x of shape {x.shape}")
         return point.astype(np.float64, order="C")
@@ -71,7 +77,8 @@ class UserPenalty(Penalty):
     def subgradient(self, x: Vector, gradient: Vector, scaling: Vector) -> Vector | None:
         """From a prox, it is known only where x is optimal, as on landing at the right vertex."""
         if isinstance(self._psi, Elementwise):
-            ends = self._psi.slopes(x.copy())
+            slopes = self._psi.slopes(self._shown(x))
+            ends = (flattened(end, "psi.slopes", self._shape) for end in slopes)
             left, right = (as_vector(end, "psi.slopes", x.size, finite=False) for end in ends)
             if not (left <= right).all():
                 raise ValueError("psi.slopes must return (left, right) with left <= right")
@@ -100,11 +107,15 @@ def require_in_domain(psi: Penalty, proximal_point: Vector) -> None:
         )
 
 
-def as_penalty(psi: Any) -> Penalty:
-    """Check the `psi` argument of `minimize`."""
+def as_penalty(psi: Any, shape: Shape | None = None) -> Penalty:
+    """Check the `psi` argument of `minimize`. A user's own sees x in the given shape."""
     if isinstance(psi, type):
         raise TypeError(f"psi must be an instance, such as {psi.__name__}(...), not the class")
     missing = [name for name in ("value", "prox") if not callable(getattr(psi, name, None))]
+    diagonal_steps = bool(getattr(psi, "diagonal_steps", False))
+    if missing == ["value"] and callable(psi):
+        shape = None if shape is None or takes_vectors(psi, shape) else shape
+        return UserPenalty(CalledPenalty(psi), diagonal_steps, shape)
     if missing:
         raise TypeError(
             "psi must come from sn_sparse.penalties or have the methods value(x) and "
@@ -112,7 +123,7 @@ def as_penalty(psi: Any) -> Penalty:
         )
     if isinstance(psi, UserPenalty) or is_built_in(psi):
         return psi
-    return UserPenalty(psi, bool(getattr(psi, "diagonal_steps", False)))
+    return UserPenalty(psi, diagonal_steps, shape)
 
 
 def is_built_in(psi: Any) -> bool:

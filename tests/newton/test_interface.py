@@ -41,7 +41,7 @@ def plain():
         ({"callback": 3}, "callback must be"),
         ({"psi": 3}, "psi must"),
         ({"x0": np.ones(3)}, "x0 must have 15 entries"),
-        ({"x0": np.ones((3, 5))}, "x0 must be a vector"),
+        ({"x0": np.ones((3, 4))}, "x0 must have 15 entries"),
         ({"x0": np.full(15, np.nan)}, "x0 must be finite"),
         ({"x0": np.ones(15) * 1j}, "real numbers"),
         ({"metric": -np.ones(15)}, "positive definite"),
