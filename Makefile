@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench paper clean
+.PHONY: demo test lint bench paper soap-film clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -23,6 +23,9 @@ bench: $(VENV)/installed-peers
 
 paper: $(VENV)/installed-plot
 	$(BIN)/python -m benchmarks.paper
+
+soap-film: $(VENV)/installed-jax $(VENV)/installed-plot
+	$(BIN)/python examples/jax_soap_film.py
 
 clean:
 	rm -rf $(VENV) build

@@ -1,7 +1,7 @@
 """A soap film between two wires, as the least area that a JAX function can find.
 
 The film is a height at each point of an unstructured triangle mesh. Only its area is written down:
-the derivatives are JAX's. Run `python examples/jax_soap_film.py`, and see build/soap_film.png.
+the derivatives are JAX's. Run `make soap-film`, and see build/soap_film.png.
 """
 
 from pathlib import Path
@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from scipy.spatial import Delaunay
 
 import sn_sparse as sn
-from sn_sparse.autodiff import from_jax
 
 HOLE = 0.3  # the inner wire's radius; the outer one's is 1
 
@@ -59,7 +58,7 @@ def main():
         normals = jnp.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         return jnp.linalg.norm(normals, axis=1).sum() / 2
 
-    oracle = from_jax(area, jnp.zeros(len(points) - wires.size))
+    oracle = sn.autodiff.from_jax(area, jnp.zeros(len(points) - wires.size))
     result = sn.minimize(oracle, oracle.x0)
     print(result.message)
     print(f"Area {result.fun:.6f}, after {result.nit} steps and {result.nhessp} Hessian products")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import gallery, objectives, penalties
+    from . import autodiff, gallery, objectives, penalties
     from ._feasibility.certificate import check_certificate
     from ._feasibility.find import find_feasible
     from ._io.libsvm import read_libsvm
@@ -27,12 +27,13 @@ _HOMES = {
     "read_libsvm": "._io.libsvm",
     "scipy_method": "._scipy_method",
 }
-_SUBPACKAGES = ("distributed", "estimators", "gallery", "objectives", "penalties")
+_SUBPACKAGES = ("autodiff", "distributed", "estimators", "gallery", "objectives", "penalties")
 
 __all__ = [
     "Oracle",
     "Status",
     "__version__",
+    "autodiff",
     "check_certificate",
     "check_derivatives",
     "find_feasible",

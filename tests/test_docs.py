@@ -1,6 +1,7 @@
 """The manual's examples run, and its links and lists are complete."""
 
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ import sn_sparse as sn
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+OPTIONAL_IMPORT = re.compile(r"^import (jax|torch|pylops|pyproximal)\b", re.MULTILINE)
 
 
 @pytest.mark.parametrize(
@@ -25,6 +27,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for example in EXAMPLE.finditer(text):
+        if not all(map(find_spec, OPTIONAL_IMPORT.findall(example[1]))):
+            continue
         padding = "\n" * text.count("\n", 0, example.start(1))  # so that errors name the right line
         exec(compile(padding + example[1], str(page), "exec"), namespace)
 

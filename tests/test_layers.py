@@ -12,7 +12,7 @@ LAYERS = [
     ["__main__"],
     ["_cli"],
     ["distributed"],
-    ["estimators", "_feasibility", "_scipy_method"],
+    ["autodiff", "estimators", "_feasibility", "_scipy_method"],
     ["_glm"],
     ["_io"],
     ["gallery"],

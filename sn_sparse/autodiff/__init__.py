@@ -37,6 +37,6 @@ def from_torch(fun: Callable[[Any], Any], params: Any) -> _AutodiffOracle:
 
 def _require(library: str, fun: Any) -> None:
     if find_spec(library) is None:
-        raise ImportError(f"from_{library} needs {library}: pip install 'sn-sparse[{library}]'")
+        raise ImportError(f"from_{library} needs {library}: pip install {library}")
     if not callable(fun):
         raise TypeError(f"fun must be a function, not {type(fun).__name__}")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._core.checks import as_vector
+from .._inputs.checks import as_vector
 from .._kernels.jit import Array, Vector
+from .._operators.joint import Joint
 
 
 class AutodiffOracle(ABC):
@@ -24,17 +25,12 @@ class AutodiffOracle(ABC):
             raise ValueError("params holds no numbers")
         self.x0: Vector
         self._flat_type, self._result_type = np.dtype(max(dtypes)), np.dtype(min(dtypes))
-        self._last: tuple[Array, Any, Array] | None = None
+        joint = Joint(self._at)
+        self.value, self.gradient = joint.value, joint.gradient
 
     def unflatten(self, x: Any) -> Any:
         """x in the form of `params`: the same nest, shapes and types, in arrays of its own."""
         return self._nested(self._flat(x))
-
-    def value(self, x: Any) -> Any:
-        return self._at(x)[1]
-
-    def gradient(self, x: Any) -> Array:
-        return self._at(x)[2].copy()
 
     def hessian(self, x: Any) -> LinearOperator:
         point = self._flat(x)
@@ -60,15 +56,13 @@ class AutodiffOracle(ABC):
 
     def _flat(self, x: Any) -> Array:
         with np.errstate(over="ignore"):
-            return as_vector(x, "x", self.dim, finite=False).astype(self._flat_type, copy=False)
+            flat = as_vector(np.asarray(x).ravel(), "x", self.dim, finite=False)
+            return flat.astype(self._flat_type, copy=False)
 
-    def _at(self, x: Any) -> tuple[Array, Any, Array]:
-        point = self._flat(x)
-        if self._last is None or not np.array_equal(point, self._last[0]):
-            value, gradient = self._value_and_gradient(point)
-            with np.errstate(over="ignore"):
-                self._last = point, value[()], gradient.astype(self._result_type, copy=False)
-        return self._last
+    def _at(self, x: Any) -> tuple[Any, Array]:
+        value, gradient = self._value_and_gradient(self._flat(x))
+        with np.errstate(over="ignore"):
+            return value[()], gradient.astype(self._result_type, copy=False)
 
     @abstractmethod
     def _nested(self, x: Array) -> Any: ...

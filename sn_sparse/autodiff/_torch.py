@@ -20,7 +20,9 @@ class TorchOracle(AutodiffOracle):
                     "params must be a tensor, or dictionaries, lists and tuples of tensors, but "
                     f"holds a {type(leaf).__name__}"
                 )
-            leaves.append(leaf.detach() if isinstance(leaf, torch.Tensor) else torch.tensor(leaf))
+            # Through NumPy, a Python float keeps its digits.
+            tensor = leaf if isinstance(leaf, torch.Tensor) else torch.from_numpy(np.array(leaf))
+            leaves.append(tensor.detach())
             return len(leaves) - 1
 
         self._fun, self._nest = fun, _mapped(numbered, params)

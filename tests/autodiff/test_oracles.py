@@ -184,3 +184,20 @@ def test_neither_library_is_needed_until_it_is_asked_for():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "ImportError: from_jax needs jax" in done.stderr
+
+
+def test_an_array_may_be_the_start(double):
+    start = double.array(np.ones((2, 3)))
+    oracle = double.oracle(lambda p: double.xp.cosh(p - 2).sum(), start)
+    np.testing.assert_allclose(sn.minimize(oracle, start).x, np.full((2, 3), 2), atol=1e-3)
+
+
+def test_torch_sees_changed_data_and_all_digits_of_a_float():
+    torch = pytest.importorskip("torch")
+    centre = torch.zeros(())
+    oracle = sn.autodiff.from_torch(lambda p: torch.cosh(p - centre), 0.1)
+    assert oracle.x0.tolist() == [0.1]
+    x = sn.minimize(oracle, oracle.x0).x
+    oracle.value(x)
+    centre += 1
+    np.testing.assert_allclose(sn.minimize(oracle, x).x, 1, atol=1e-3)
