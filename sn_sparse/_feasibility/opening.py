@@ -48,14 +48,14 @@ def aim_inside(
         least, depth = squares, _DEPTH * np.sqrt(squares / count)
         inner = replace(
             system,
-            rows=_shrunk(system.rows, depth * units[0]),
-            bounds=_shrunk(system.bounds, depth * units[1]),
+            rows=shrunk(system.rows, depth * units[0]),
+            bounds=shrunk(system.bounds, depth * units[1]),
         )
         x = descend(_RoughViolation(inner, scaling, 2.0, (x, margins)), x, **_ROUND)
         margins = system.design.times(x)
 
 
-def _shrunk(intervals: Intervals, depth: Vector) -> Intervals:
+def shrunk(intervals: Intervals, depth: Vector) -> Intervals:
     quarter = intervals.upper - intervals.lower
     quarter /= 4
     depth = np.minimum(depth, quarter, out=quarter)

@@ -54,6 +54,11 @@ def equilibrate(system: System, *, geometric: bool = True) -> Scaling:
     return Scaling(1 / _usable(_row_squares(system, 1 / columns)), columns, _BOUND_WEIGHT * columns)
 
 
+def unit_scaling(system: System) -> Scaling:
+    height, width = system.design.shape
+    return Scaling(np.ones(height), np.ones(width), np.ones(width))
+
+
 def normalize_rows(system: System) -> Scaling:
     """What two passes over A can do."""
     stored, ones = system.stored, np.ones(system.design.shape[1])

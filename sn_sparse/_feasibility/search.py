@@ -4,21 +4,24 @@ Rounds differ in their weights. Any weights have the same zeros, and the minimiz
 certificate, so a round that stalls or dawdles hands its point to one with other weights.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from typing import Any
 
-from .._core.work import Work
+from .._core.work import OutOfTime, Work
 from .._kernels.jit import Vector
 from .._newton.point import Move, Point
 from .._newton.result import Status
 from .._newton.solve import solve
 from .._newton.stopping import StoppingRule
 from .opening import aim_inside
+from .operators import approach, formed, forming_cost
 from .polish import Polisher, single_row_certificate
-from .scaling import equilibrate, normalize_rows
+from .scaling import equilibrate, normalize_rows, unit_scaling
 from .system import System
 from .violation import Violation
 
@@ -45,10 +48,11 @@ class _ProofRule(StoppingRule):
     """Met by a point within the tolerance, or by one from which `certify` finds a certificate."""
 
     def __init__(
-        self, objective: Violation, tol: float, certify: Callable[[Vector, int], bool]
+        self, objective: Violation, tol: float, certify: Callable[[Vector, int], bool], calls: float
     ) -> None:
         self._system, self._tol, self._certify = objective.system, tol, certify
         self._low, self._next_try = objective.most_within(tol), 0.0
+        self._calls = calls
         self._values: list[float] = []
 
     def is_met(self, point: Point) -> str | None:
@@ -58,6 +62,8 @@ class _ProofRule(StoppingRule):
         return None
 
     def is_met_after(self, move: Move) -> str | None:
+        if move.point.smooth.work.calls >= self._calls:
+            return "the round has had its calls"
         values = self._values
         values.append(move.point.value)
         settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * values[-1]
@@ -79,7 +85,10 @@ class Search:
         self._system, self._settings, self._work = system, settings, work
         system.share_clock(work)
         self._polisher = Polisher(system, work)
-        self.x, self.iterations, self.scaling = x, 0, normalize_rows(system)
+        self.x, self.iterations = x, 0
+        self.scaling = normalize_rows(system) if system.stored else unit_scaling(system)
+        self._design, self._calls = system.design, 0
+        self._tried_forming = False
         self.certificate: Vector | None = None
         self._margins: Vector | None = None
         self._limit: Status | None = None  # the caller's, once one is reached
@@ -88,7 +97,7 @@ class Search:
     def margins(self) -> Vector:
         """`A x` from a product with x itself, never from the solver's running updates."""
         if self._margins is None:
-            self._margins = self._system.design.times(self.x)
+            self._margins = self._design.times(self.x)
         return self._margins
 
     @property
@@ -100,7 +109,10 @@ class Search:
     def run(self) -> Status:
         """Search until there is a proof, which is `CONVERGED`, or a reason to give up."""
         system, tol, stalls = self._system, self._settings.tol, 0
-        self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
+        if system.stored:
+            self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
+        else:
+            self.x, self._margins = approach(system, self.x, tol, self._descend), None
         for number in count(1):
             if self.certificate is not None or system.violation(self.x, self.margins) <= tol:
                 break
@@ -108,14 +120,30 @@ class Search:
                 return self._limit
             if stalls >= _MOST_STALLS:
                 return Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
+            if (calls := self._calls_until_forming()) <= 0:
+                system, calls = self._form_matrix(), math.inf
             self.scaling = equilibrate(system, geometric=number % 2 == 1)
             if stalls:
                 self.scaling = self.scaling.stressing(system, self.x, tol)
             objective = Violation(system, self.scaling, self._settings.p)
-            rule = _ProofRule(objective, tol, partial(self._certify, objective))
+            rule = _ProofRule(objective, tol, partial(self._certify, objective), calls)
             self._descend(objective, self.x, max_iter=number * _ROUND, stopping_rule=rule)
-            stalls += self._status != Status.MAX_ITER
+            stalls += self._status != Status.MAX_ITER and self._calls_until_forming() > 0
         return Status.CONVERGED
+
+    def _calls_until_forming(self) -> float:
+        """An operator becomes a matrix once the search has cost as much. A call is two products."""
+        if self._system.stored or self._tried_forming:
+            return math.inf
+        return forming_cost(self._design) / 2 - self._calls
+
+    def _form_matrix(self) -> System:
+        self._tried_forming = True
+        with suppress(OutOfTime):
+            design = formed(self._design, self._work.check_time) or self._design
+            self._system = replace(self._system, design=design)
+            self._polisher = Polisher(self._system, self._work)
+        return self._system
 
     def _descend(self, objective: Violation, x: Vector, *, max_iter: int, **options: Any) -> Vector:
         """One run of the Newton method, unless the caller's limits have ended the search."""
@@ -132,6 +160,7 @@ class Search:
             **({"rtol": 0.0} | options),
         )
         self.x, self._margins, self._status = outcome.x, None, outcome.status
+        self._calls += outcome.work.calls
         self.iterations += len(outcome.trace)
         work.factorizations += outcome.work.factorizations
         work.hessian_products += outcome.work.products

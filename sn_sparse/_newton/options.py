@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.checks import as_count, as_number
+from .._steps.limited_memory import LimitedMemory
 from .._steps.smooth import KeptPreconditioners
 from .regularization import Adaptive, Fixed
 from .stopping import ErrorRule, GradientRule, StoppingRule
@@ -40,6 +41,8 @@ class Options:
     loosest_solve: float | None = None
     #: Nor is this: an empty dict at first, through which nearby problems share a preconditioner.
     kept: KeptPreconditioners | None = None
+    #: Or for operators, the pairs of earlier runs.
+    memory: LimitedMemory | None = None
 
     def __post_init__(self) -> None:
         if self.method not in ("inexact", "exact", "fixed"):

@@ -47,6 +47,8 @@ class QuasiNewton:
         run, work = self._run, point.smooth.work
         if self._base is None or self._best is not point:
             self._best, self._base = point, _visited(point)
+        if (diagonal := run.solvers.operators.raw(point.smooth).diagonal()) is not None:
+            self.memory.use_diagonal(diagonal)
         end = work.calls + calls
         while work.calls < end and not self.has_failed:
             work.inner_iterations += 1

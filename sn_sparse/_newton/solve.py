@@ -49,6 +49,7 @@ def caveats(oracle: Any, psi: Any) -> list[str]:
 
 def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Options) -> Outcome:
     solvers = SolverChoice(options.solver, options.preconditioner, options.kept)
+    solvers.memory = options.memory
     work = Work(max_time=math.inf if options.max_time is None else options.max_time)
     x = _start(oracle, x0, psi)
     smooth = as_objective(oracle, x.size)._for_run(psi)._evaluate(x, work)

@@ -38,7 +38,7 @@ class SolverChoice:
         is_auto = isinstance(preconditioner, str) and preconditioner == "auto"
         self._learns = is_auto and self._own is None and self._solver in ("auto", "cg")
         self.operators = OperatorHessians(seeks_matrix=self._learns)
-        self._memory: LimitedMemory | None = None
+        self.memory: LimitedMemory | None = None
         # Each with whether it was made for a Hessian that has entries.
         self._steps: tuple[bool, StepSolver] | None = None
         self._systems: tuple[bool, StepSolver] | None = None
@@ -57,8 +57,8 @@ class SolverChoice:
             return None
         if hessian.approximation() is not None:
             return None
-        self._memory = self._memory or LimitedMemory(metric.inverse)
-        return self._memory
+        self.memory = self.memory or LimitedMemory(metric.inverse)
+        return self.memory
 
     def for_steps(self, problem: Subproblem) -> StepSolver:
         """The solver of a run's steps, which is kept until an operator turns out to be a matrix."""

@@ -92,7 +92,17 @@ class RebuildPolicy:
         if level != self.level:
             self.level, self._spent = level, 0.0
         self._inverse = self._built_for = None  # frees the old one before the new one is made
-        self._inverse = self.current.build(problem, lam)
+        try:
+            self._inverse = self.current.build(problem, lam)
+        except MemoryError:
+            if level == 0:
+                raise
+            return self._retire(problem, lam)
         self._built_for = (problem, lam)
         self._lost = self._last_loss = 0.0
         return self._inverse
+
+    def _retire(self, problem: Subproblem, lam: float) -> Inverse:
+        """Give up the candidate that ran out of memory, and the stronger ones."""
+        del self.candidates[self.level :]
+        return self._build(0, problem, lam)

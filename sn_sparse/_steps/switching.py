@@ -33,10 +33,7 @@ class SwitchingPolicy(RebuildPolicy):
         self._sunk = self._running = 0.0
         if (better := self._challenge(problem, lam)) is not None:
             return better
-        try:
-            inverse = super().begin(problem, lam)
-        except MemoryError:
-            return self._retire(problem, lam)
+        inverse = super().begin(problem, lam)
         if not self.is_fresh(problem, lam):
             self._sunk += self.current.refresh(problem, lam)
         return inverse
@@ -44,11 +41,8 @@ class SwitchingPolicy(RebuildPolicy):
     def reconsider(self, problem: Subproblem, lam: float, iterations: int) -> Inverse | None:
         self._running = iterations * self._iteration_cost(problem)
         due = iterations > 0 and self._sunk + self._running >= self._next_look
-        try:
-            better = self._challenge(problem, lam) if due else None
-            return better or super().reconsider(problem, lam, iterations)
-        except MemoryError:
-            return self._retire(problem, lam)
+        better = self._challenge(problem, lam) if due else None
+        return better or super().reconsider(problem, lam, iterations)
 
     def finish(self, problem: Subproblem, lam: float, iterations: int, digits: float) -> None:
         super().finish(problem, lam, iterations, digits)
@@ -82,10 +76,7 @@ class SwitchingPolicy(RebuildPolicy):
         # A solve that is given up would have cost more: by how much is a guess.
         self._prices[self.level] = max(sum(recent) / max(len(recent), 1), _UNFINISHED * spent)
         self._history, self._sunk, self._running, self._next_look = [], 0.0, 0.0, 0.0
-        try:
-            return self._build(winner, problem, lam)
-        except MemoryError:
-            return self._retire(problem, lam)
+        return self._build(winner, problem, lam)
 
     def _limit(self, problem: Subproblem, level: int, build: float) -> float:
         """What the present solve may cost before the rival on this candidate takes over."""
@@ -105,9 +96,7 @@ class SwitchingPolicy(RebuildPolicy):
         return price + stake - overspent - _FEW_ITERATIONS * problem.iteration_cost
 
     def _retire(self, problem: Subproblem, lam: float) -> Inverse:
-        """Give up a candidate that ran out of memory, unless it is all there is."""
-        if self.level == 0:
-            raise
+        """Here the others may still serve."""
         self._prices[self.level] = math.inf
         self._history, self._next_look = [], 0.0
         return self._build(0, problem, lam)
