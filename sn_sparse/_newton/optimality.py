@@ -67,6 +67,7 @@ def bound_by_model(
 ) -> float | None:
     """The tolerance as a number, if no direction lowers F by that much."""
     smooth, psi = point.smooth, problem.psi
+    solvers.operators.scale_probe.look_again()
     subproblem = Subproblem(
         *(point.x, smooth.gradient, solvers.hessian_at(smooth), problem.metric, psi),
         *(point.subgradient, point.grad_norm, smooth.work),
@@ -84,7 +85,8 @@ def bound_by_model(
     cheap = not solvers.operators.is_iterative(smooth)
     # Neither a constant, a distant start nor a flat direction inflates this measure of x.
     x = point.x
-    energy = dot(x, subproblem.product(x)) - lam * scaling.norm(x) ** 2
+    doubt = max(lam, ROUNDINGS * subproblem.hessian.noise) * scaling.norm(x) ** 2
+    energy = dot(x, subproblem.product(x)) - doubt
     # Far enough along a flat direction, rounding would hide any error.
     most_noise = max(_NOISE, RESOLVED * point.epsilon) * max(energy, abs(point.value))
     least = max(tolerance.least, min(tolerance.noise, most_noise) if energy >= 0 else 0.0)

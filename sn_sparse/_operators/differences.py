@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -17,6 +17,8 @@ from .precision import Precision
 _RESIZE, _TRIES, _LONGEST = 16.0, 10, 0.1
 # Over it, f may bend by so many roots of the precision, and must change by so many units of it.
 _MOST_BEND, _LEAST_CHANGE = 6.7, 1e4
+# How often a step of gradient differences may grow, each time by a quarter of the digits.
+_GROWTHS = 4
 
 
 class GradientDifferences(LinearOperator):
@@ -59,12 +61,21 @@ class GradientDifferences(LinearOperator):
         reach = float(np.abs(x * unit).sum() / np.square(unit).sum())
         usual = reach + self._least_size
         for step in share * np.array([usual, -usual, reach or 1e-8]):
-            step, ahead, behind = self._ends(step, unit)
-            base = self._base if behind is x else self._gradient_at(behind)
-            difference = self._gradient_at(ahead) - base
+            step, difference = self._difference(step, unit)
             if np.isfinite(difference).all():  # otherwise the step left the domain of f
                 break
+        # An unknown may be far larger than it has been so far, and the change then lost.
+        for _ in range(_GROWTHS):
+            if np.abs(difference).max() > share**1.5 * np.abs(self._base).max():
+                break
+            longer = self._difference(step / np.sqrt(share), unit)
+            step, difference = longer if np.isfinite(longer[1]).all() else (step, difference)
         return difference * (movable * size / step)
+
+    def _difference(self, step: float, unit: Vector) -> tuple[float, Vector]:
+        step, ahead, behind = self._ends(step, unit)
+        base = cast(Vector, self._base) if behind is self._x else self._gradient_at(behind)
+        return step, self._gradient_at(ahead) - base
 
     def _ends(self, step: float, unit: Vector) -> tuple[float, Vector, Vector]:
         """A step, and two points of psi's domain that lie so many units apart."""

@@ -24,6 +24,10 @@ class ScaleProbe:
         self._estimate: Vector | None = None
         self._seen, self._next_look = 0, 1
 
+    def look_again(self) -> None:
+        """Do not take the next Hessian's scales for alike just because earlier ones' were."""
+        self._next_look = 1
+
     def diagonal(self, product: Callable[[Vector], Vector], dim: int) -> Vector | None:
         """Roughly the diagonal, or None while the unknowns are of like scale."""
         self._seen += 1

@@ -29,7 +29,7 @@ class OperatorHessians:
     """Follows one run. A search for the matrix may cost as many calls as have been spent."""
 
     def __init__(self, *, seeks_matrix: bool) -> None:
-        self._seeks_matrix, self._scale_probe = seeks_matrix, ScaleProbe()
+        self._seeks_matrix, self.scale_probe = seeks_matrix, ScaleProbe()
         self._recovery: Any = None
         self._raw: tuple[Evaluation, Hessian] | None = None
         self._next_try = 0.0
@@ -71,7 +71,7 @@ class OperatorHessians:
                 return given
             if matrix is not None:
                 return matrix.diagonal()
-            return self._scale_probe.diagonal(product, hessian.dim) if probes else None
+            return self.scale_probe.diagonal(product, hessian.dim) if probes else None
 
         known: Hessian
         if matrix is not None and (rough or error <= max(_EXACT, hessian.noise)):
@@ -105,7 +105,7 @@ class OperatorHessians:
         self, hessian: Hessian, product: Callable[[Vector], Vector], smooth: Evaluation
     ) -> None:
         calls, noise = smooth.work.calls, max(hessian.noise, DOUBLE)
-        if hessian.approximation() is None and self.is_due(hessian, calls):
+        if self.is_due(hessian, calls):
             budget = max(calls, 2 * self._recovery.cost(noise))
             self.matrix = self._recovery.recover(product, noise, budget)
             self._recovered_at = smooth.x

@@ -248,7 +248,9 @@ def test_max_time_holds_inside_an_inner_solve(mode):
         lambda x: spectrum * x - 1,
         hessian=lambda x: LinearOperator((5000, 5000), slow_product, dtype=float),
     )
-    result = sn.minimize(oracle, np.zeros(5000), h0=1e-12, max_time=0.25, **mode)
+    result = sn.minimize(
+        oracle, np.zeros(5000), h0=1e-12, max_time=0.25, preconditioner=None, **mode
+    )
     assert result.status == Status.MAX_TIME
     assert len(products) <= 7
 

@@ -104,7 +104,7 @@ def test_a_sparse_approximation_preconditions_an_operator(preconditioner):
     problem = NonlinearDiffusion((64, 64), p=2.5)
     linear = problem.hessian(np.zeros(problem.dim))
     plain = sn.Oracle(problem.value, problem.gradient, hessp=problem.hessp, dim=problem.dim)
-    alone = sn.minimize(plain)
+    alone = sn.minimize(plain, preconditioner=None)
     if preconditioner != "auto":
         with pytest.raises(ValueError, match="hessian_approximation"):
             sn.minimize(plain, preconditioner=preconditioner)

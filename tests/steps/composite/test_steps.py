@@ -207,7 +207,7 @@ def test_a_metric_need_not_be_diagonal(wrap):
     [
         ({"psi": sn.penalties.Ball(), "solver": "cg"}, "separable"),
         ({"solver": "prox", "preconditioner": "amg"}, "no linear solver"),
-        ({"psi": sn.penalties.L1(0.1), "preconditioner": np.eye(2)}, "your own preconditioner"),
+        ({"psi": sn.penalties.Ball(), "preconditioner": np.eye(2)}, "separable"),
     ],
 )
 def test_a_choice_that_cannot_work_is_refused(settings, cause):
