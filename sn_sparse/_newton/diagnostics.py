@@ -216,8 +216,12 @@ class Diagnostics:
         projected = np.array([[dot(v, image) for v in basis[: len(images)]] for image in images])
         if not np.isfinite(projected).all():
             return False
-        curvatures = np.linalg.eigvalsh(projected + projected.T)
-        return bool(curvatures[0] < -_curvature_noise(point, hessian) * np.abs(curvatures).max())
+        curvatures, axes = np.linalg.eigh((projected + projected.T) / 2)
+        # Differences over long steps are no linear map, so the direction is tried for itself.
+        lowest = axes[:, 0] @ np.array(basis[: len(images)])
+        point.smooth.work.hessian_products += 1
+        least = max(curvatures[0], dot(lowest, hessian.product(lowest)))
+        return bool(least < -_curvature_noise(point, hessian) * np.abs(curvatures).max())
 
 
 def _curvature_noise(point: Point, hessian: Hessian) -> float:

@@ -24,7 +24,7 @@ from .point import RESOLVED, ROUNDINGS, Point, Problem
 
 # The curvature that rounding hides, in units of the precision. Noisier products can make a
 # singular Hessian look indefinite, and then it is raised, up to this share of the diagonal.
-_HIDDEN_CURVATURE, _MOST_HIDDEN = 50.0, 1e-2
+_HIDDEN_CURVATURE, _MOST_HIDDEN = 50.0, 0.1
 # Over the scale of F: what a slope along a flat direction may be worth at the least curvature,
 # which is more than its rounding error is; and what a solve may leave undecided.
 _FLAT, _UNDECIDED = 1e-12, 1e-7

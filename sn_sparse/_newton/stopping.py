@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from .._core.objective import DOUBLE
 from .._kernels.vectors import dot
 from .._steps.choice import SolverChoice
 from .optimality import Tolerance, bound_by_model
-from .point import RESOLVED, Move, Point, Problem
+from .point import RESOLVED, ROUNDINGS, Move, Point, Problem
 from .rounding import value_noise
 
 DEFAULT_GAP = 1e-7
@@ -148,8 +149,9 @@ class ErrorRule(StoppingRule):
         return None
 
     def _by_model(self, point: Point, noise: float, ftol: float | None) -> str | None:
-        size = abs(point.value)
-        least = max(point.resolution / 2, _FALL_WITH_STEP * self._stand_in(point))
+        # Long sums in single precision lose more than their last places.
+        size, roundings = abs(point.value), ROUNDINGS * (0.5 if point.epsilon == DOUBLE else 3)
+        least = max(roundings * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point))
         if point.gap is not None and point.gap <= least:
             return _proved(point.gap)
         tolerance = Tolerance(least, noise, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)

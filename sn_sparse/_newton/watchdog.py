@@ -50,7 +50,9 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | No
         if not run.diagnostics.allow_restart():
             return
         rule.restart(point, run.problem.metric)
-        if (move := _inward_move(run, point) or regularized_move(run, rule, point)) is not None:
+        if (
+            move := _inward_move(run, point, is_stuck=True) or regularized_move(run, rule, point)
+        ) is not None:
             point = move.point
             yield move
         next_move = _Searcher(run, rule, point).move
@@ -101,14 +103,14 @@ def _watched_moves(
     return point
 
 
-def _inward_move(run: Run, origin: Point) -> Move | None:
+def _inward_move(run: Run, origin: Point, *, is_stuck: bool = False) -> Move | None:
     """Shrink x for as long as F falls.
 
     Far out, a loss with straight tails looks piecewise linear, and Newton steps cross one piece
     at a time. The way back is along the ray.
     """
     point = origin
-    while dot(point.subgradient, point.x) > run.diagnostics.noise(point):
+    while is_stuck or dot(point.subgradient, point.x) > run.diagnostics.noise(point):
         inner = run.problem.point_near(point, point.x / _SHRINK)
         if inner is None or not inner.value < point.value - RESOLVED * run.diagnostics.noise(point):
             break
