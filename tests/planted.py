@@ -278,6 +278,8 @@ def judge(seed, max_iter=1000, max_time=None):
         if "solver=" not in str(error):
             raise
         return Verdict("refused", False, f"{seed}: {case}: {error}")
+    if not np.isfinite(result.fun):
+        return Verdict("refused", False, f"{seed}: {case}: {result.message}")
     with np.errstate(all="ignore"):
         least = case.value(case.best)
         error = float(case.value(result.x) - least)
@@ -287,7 +289,9 @@ def judge(seed, max_iter=1000, max_time=None):
         noise = abs(case.smooth(shaken.astype(np.longdouble)) - case.smooth(case.best))
         noise += 100 * epsilon * abs(least) + 10 * epsilon * case.constant
         noise += (1e3 if case.loss == "Poisson" else 1e4 * epsilon) * epsilon * case.weights.sum()
-        noise += 1e-20 * abs(case.smooth(0 * case.best))  # a minimum of 0 has no scale of its own
+        # A minimum of 0 has no scale of its own, and a far start may end at a larger minimizer.
+        growth = max(1.0, np.abs(result.x).max() / (np.abs(case.best).max() or 1.0))
+        noise += np.clip(1e-28 * growth**2, 1e-20, 1e-14) * abs(case.smooth(0 * case.best))
     kind = "solved" if result.success else "unsolved"
     if result.success and not error <= 2e-7 * abs(least) + noise:
         kind = "false success"

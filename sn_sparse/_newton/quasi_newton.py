@@ -48,7 +48,7 @@ class QuasiNewton:
         if self._base is None or self._best is not point:
             self._best, self._base = point, _visited(point)
         if (diagonal := run.solvers.operators.raw(point.smooth).diagonal()) is not None:
-            self.memory.use_diagonal(diagonal)
+            self.memory.offer_diagonal(diagonal)
         end = work.calls + calls
         while work.calls < end and not self.has_failed:
             work.inner_iterations += 1

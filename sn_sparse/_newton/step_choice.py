@@ -23,10 +23,15 @@ _ENDGAME = 1e-11
 
 class StepChoice:
     def __init__(
-        self, run: Run, newton: Callable[[Point, float], Move | None], quasi_newton: QuasiNewton
+        self,
+        run: Run,
+        newton: Callable[[Point, float], Move | None],
+        quasi_newton: QuasiNewton,
+        *,
+        newton_first: bool,
     ) -> None:
         self._run, self._newton, self._quasi_newton = run, newton, quasi_newton
-        self._prefers_newton = self._is_settled = False
+        self._prefers_newton, self._is_settled = newton_first, False
         self._wait = self._until_turn = _FIRST_WAIT
         self._rate = self._fall = self._calls_per_step = 0.0
 

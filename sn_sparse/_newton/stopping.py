@@ -151,7 +151,10 @@ class ErrorRule(StoppingRule):
     def _by_model(self, point: Point, noise: float, ftol: float | None) -> str | None:
         # Long sums in single precision lose more than their last places.
         size, roundings = abs(point.value), ROUNDINGS * (0.5 if point.epsilon == DOUBLE else 3)
-        least = max(roundings * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point))
+        least, creep = roundings * point.epsilon * size, _FALL_WITH_STEP * self._stand_in(point)
+        # A run that creeps may leave this much, once moving x by its own size would gain no more.
+        if dot(np.abs(point.subgradient), np.abs(point.x)) <= creep:
+            least = max(least, creep)
         if point.gap is not None and point.gap <= least:
             return _proved(point.gap)
         tolerance = Tolerance(least, noise, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)

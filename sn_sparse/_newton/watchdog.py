@@ -63,11 +63,11 @@ def _first_strategy(run: Run, rule: Adaptive, start: Point) -> _Strategy:
     if not run.takes_quasi_newton_steps or (psi is not None and psi.terms is None):
         return newton
     hessian = run.solvers.operators.raw(start.smooth)
-    memory = run.solvers.memory_for(hessian, run.problem.metric)
-    if memory is None or hessian.dim < _FEW_UNKNOWNS:
+    has_matrix = run.solvers.memory_for(hessian, run.problem.metric) is None
+    if (memory := run.solvers.memory) is None or hessian.dim < _FEW_UNKNOWNS:
         return newton
     start.smooth.work.operator_products = start.smooth.work.products
-    return StepChoice(run, newton, QuasiNewton(run, memory)).move
+    return StepChoice(run, newton, QuasiNewton(run, memory), newton_first=has_matrix).move
 
 
 def _watched_moves(

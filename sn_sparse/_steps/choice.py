@@ -52,13 +52,11 @@ class SolverChoice:
         return self.operators.at(smooth, rough=rough)
 
     def memory_for(self, hessian: Hessian, metric: Metric) -> LimitedMemory | None:
-        """The run's limited memory, if this is a Hessian that needs one."""
+        """The run's limited memory, if there is nothing better to precondition this Hessian."""
         if not (self._learns and hessian.is_opaque and metric.is_diagonal):
             return None
-        if hessian.approximation() is not None:
-            return None
         self.memory = self.memory or LimitedMemory(metric.inverse)
-        return self.memory
+        return self.memory if hessian.approximation() is None else None
 
     def for_steps(self, problem: Subproblem) -> StepSolver:
         """The solver of a run's steps, which is kept until an operator turns out to be a matrix."""

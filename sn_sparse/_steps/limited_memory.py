@@ -27,14 +27,23 @@ class LimitedMemory:
         self._reduced: ReducedMemory | None = None
         self.count, self._unit = 0, 1.0
         self._given = self._scaling = self._learned = scaling
-        self._is_given, self._merit, self._renewal = False, 0.0, _FIRST_RENEWAL
+        self._is_offered, self._merit, self._renewal = False, 0.0, _FIRST_RENEWAL
         self._squares = np.zeros((2, scaling.size))
 
-    def use_diagonal(self, diagonal: Vector) -> None:
-        """Start from the Hessian's own diagonal, instead of one learned from the pairs."""
-        if (curved := diagonal > 0).any():
-            self._is_given, self._reduced = True, None
-            self._scaling = 1 / np.where(curved, diagonal, diagonal[curved].min())
+    def offer_diagonal(self, diagonal: Vector) -> None:
+        """Start from the Hessian's own diagonal, unless the latest pairs speak against it."""
+        if not (curved := diagonal > 0).any():
+            return
+        offered = 1 / np.where(curved, diagonal, diagonal[curved].min())
+        usual = self._learned if self._merit > math.log(_BETTER) else self._given
+        slots = np.arange(max(0, self.count - _FIRST_RENEWAL), self.count) % self.capacity
+        pairs = [
+            [part[k].astype(np.float64) for part in (self._steps, self._changes)] for k in slots
+        ]
+        loss = sum(_advantage(usual, offered, *pair) for pair in pairs)
+        was_offered, self._is_offered = self._is_offered, loss <= len(pairs) * math.log(_BETTER)
+        if self._is_offered or was_offered:
+            self._scaling, self._reduced = offered if self._is_offered else usual, None
 
     def add(self, step: Vector, change: Vector) -> None:
         """Take in the gradient's change over a step."""
@@ -48,8 +57,7 @@ class LimitedMemory:
             return
         self._steps[slot], self._changes[slot] = step, change
         self.count += 1
-        if not self._is_given:
-            self._learn_diagonal(step, change)
+        self._learn_diagonal(step, change)
         if self._reduced is not None:
             self._reduced.renew(slot)
 
@@ -78,14 +86,8 @@ class LimitedMemory:
 
         It finds units and uneven stiffness, but a few dominant directions would mislead it.
         """
-        misfits = [
-            dot(step, step / scaling) * weighted_dot(change, scaling, change)
-            for scaling in (self._given, self._learned)
-        ]
-        if 0 < min(misfits) <= max(misfits) < math.inf:
-            self._merit += (math.log(misfits[0] / misfits[1]) - self._merit) / min(
-                self.count, _SPAN
-            )
+        advantage = _advantage(self._learned, self._given, step, change)
+        self._merit += (advantage - self._merit) / min(self.count, _SPAN)
         self._squares *= 1 - 1 / _SPAN
         self._squares[0] += step * step / self._given
         self._squares[1] += change * change * self._given
@@ -95,5 +97,12 @@ class LimitedMemory:
             self._learned = learned if np.isfinite(learned).all() else self._given
         if self.count == self._renewal:
             self._renewal += _FIRST_RENEWAL * (1 if self.count < 2 * _SPAN else 4)
-            self._scaling = self._learned if self._merit > math.log(_BETTER) else self._given
+            if not self._is_offered:
+                self._scaling = self._learned if self._merit > math.log(_BETTER) else self._given
             self._reduced = None  # which also clears the rounding of its updates
+
+
+def _advantage(scaling: Vector, other: Vector, step: Vector, change: Vector) -> float:
+    """The logarithm of how much nearer `scaling * change` is to the step's direction."""
+    own, others = (dot(step, step / s) * weighted_dot(change, s, change) for s in (scaling, other))
+    return math.log(others / own) if 0 < min(own, others) <= max(own, others) < math.inf else 0.0

@@ -85,7 +85,7 @@ class QuasiNewtonInverse(Preconditioner):
         memory, size = whole.memory, whole.x.size
         assert memory is not None
         if (diagonal := whole.hessian.diagonal()) is not None:
-            memory.use_diagonal(diagonal + lam * whole.metric.diagonal)
+            memory.offer_diagonal(diagonal + lam * whole.metric.diagonal)
         if chosen is None:
             self.learn = memory.add
             return memory.solve

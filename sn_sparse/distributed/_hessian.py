@@ -21,9 +21,10 @@ class RankSumHessian(Hessian):
 
     def __init__(self, own: Hessian, team: Team) -> None:
         self._own, self._team = own, team
-        product_cost, matrix_cost, self.noise = team.largest(
-            own.product_cost, own.matrix_cost if own.form else math.inf, own.noise
+        product_cost, matrix_cost, self.noise, opaque = team.largest(
+            own.product_cost, own.matrix_cost if own.form else math.inf, own.noise, own.is_opaque
         )
+        self.is_opaque = bool(opaque)
         super().__init__(own.dim, product_cost + costs.all_reduce(own.dim))
         if self.dim <= DENSE_LIMIT and matrix_cost < math.inf:
             self.form, self.matrix_cost = "dense", matrix_cost + costs.all_reduce(self.dim**2)

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from scipy.sparse.linalg import LinearOperator
-
 from .._core.objective import Objective
-from .._inputs.checks import as_vector
+from .._inputs.checks import as_vector, is_operator
 from .._operators.design_input import as_design
 from .._operators.team import Team
 from ..objectives import LinearModel
@@ -24,7 +22,7 @@ def linear_model(kind: Any, X: Any, y: Any, *, comm: Any = None, **settings: Any
     with team.together():
         if not (isinstance(kind, type) and issubclass(kind, LinearModel)):
             raise TypeError(f"kind must be a class such as objectives.Logistic, not {kind!r}")
-        if isinstance(X, LinearOperator):
+        if is_operator(X):
             raise TypeError("X must be a dense or sparse matrix, not an operator")
         own = as_design(X, "X")
         y = as_vector(y, "y", own.shape[0])

@@ -79,6 +79,8 @@ class _Covariance(Hessian):
         self._gram, self._mean = gram, mean
         if gram.form and gram.dim <= DENSE_LIMIT:
             self.form, self.matrix_cost = "dense", gram.matrix_cost + costs.DENSE_COPY * gram.dim**2
+        # Its weights change by orders of magnitude within a step, which quasi-Newton steps suit.
+        self.is_opaque = self.form is None
 
     def product(self, v: Vector) -> Vector:
         out = self._gram.product(v)
