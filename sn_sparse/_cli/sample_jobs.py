@@ -32,6 +32,7 @@ def sample_jobs() -> Iterator[tuple[str, Callable[[], None]]]:
             yield title, partial(_linear_models, storage, dtype)
     yield "penalties and oracles", _penalties
     yield "sparse Hessians", _sparse_hessians
+    yield "Hessians that offer only products", _operators
     yield "feasibility", _feasibility
 
 
@@ -130,6 +131,21 @@ def _sparse_hessians() -> None:
         sn.minimize(problem, preconditioner=preconditioner, max_iter=_STEPS)
     sn.minimize(problem, solver="cholesky", max_iter=_STEPS)
     sn.minimize(problem, psi=sn.penalties.NonNegative(), max_iter=_STEPS)
+
+
+def _operators() -> None:
+    """A stencil, a graph whose pattern has to be hashed, and a dense Hessian."""
+    X, scores = next(_samples("dense"))
+    graph = sp.random(1000, 1000, 0.002, random_state=0)
+    for f in (
+        sn.gallery.NonlinearDiffusion((40, 40)),
+        sn.gallery.GraphPLaplacian(graph + graph.T, mass=1e-3),
+        sn.objectives.Huber(X, scores),
+    ):
+        for hessp in None, lambda x, v, f=f: f.hessian(x) @ v:
+            for psi in None, sn.penalties.NonNegative():
+                oracle = sn.Oracle(f.value, f.gradient, hessp=hessp, dim=f.dim)
+                sn.minimize(oracle, psi=psi, max_iter=3 * _STEPS)
 
 
 def _feasibility() -> None:
