@@ -195,5 +195,16 @@ sys.modules["pyamg"] = None
 import numpy as np, sn_sparse as sn
 problem = sn.gallery.NonlinearDiffusion((150, 150))
 iterative, direct = (sn.minimize(problem, solver=solver) for solver in ("cg", "cholesky"))
-assert iterative.success and np.isclose(iterative.fun, direct.fun, rtol=1e-9)
+bare = sn.minimize(sn.Oracle(problem.value, problem.gradient, hessp=problem.hessp, dim=problem.dim))
+for result in iterative, bare:
+    assert result.success and np.isclose(result.fun, direct.fun, rtol=1e-9)
+    assert not any("amg" in record.solver for record in result.trace)
+assert bare.nhessp < 200
+for psi in None, sn.penalties.NonNegative():
+    try:
+        sn.minimize(problem, psi=psi, preconditioner="amg")
+    except ImportError as error:
+        assert "sn-sparse[amg]" in str(error)
+    else:
+        raise AssertionError("multigrid ran without PyAMG")
 """)

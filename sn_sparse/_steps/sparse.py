@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .. import _costs as costs
 from .._kernels.jit import Vector
 from .._linalg.incomplete_cholesky import IncompleteCholesky
-from .._linalg.multigrid import Multigrid
+from .._linalg.multigrid import Multigrid, has_pyamg
 from .._linalg.sparse_cholesky import SparseCholesky
 from .dense import DenseCholesky
 from .preconditioner import Inverse, Jacobi, Preconditioner
@@ -117,15 +117,18 @@ class SparseFactor(Preconditioner):
 
 def named_preconditioner(name: str, problem: Subproblem) -> Preconditioner:
     """The preconditioner "amg" or "ic"."""
+    if name == "amg" and not has_pyamg():
+        raise ImportError("preconditioner='amg' needs PyAMG; install 'sn-sparse[amg]'")
     if _size(problem) == math.inf:
         raise ValueError(
             f"preconditioner={name!r} needs a matrix, but the Hessian is an operator; give the "
-            "oracle a sparse hessian_approximation(x), or use preconditioner='auto'"
+            "oracle a hessian_sparsity that holds all its entries, or a sparse "
+            "hessian_approximation(x), or use preconditioner='auto'"
         )
     return AlgebraicMultigrid() if name == "amg" else IncompleteFactor()
 
 
 def sparse_candidates(*, factors: bool) -> list[Preconditioner]:
     """The rivals in the automatic choice; Cholesky only if `factors`."""
-    candidates = [Jacobi(), IncompleteFactor(), AlgebraicMultigrid()]
+    candidates = [Jacobi(), IncompleteFactor(), *([AlgebraicMultigrid()] if has_pyamg() else [])]
     return [*candidates, SparseFactor(), DenseCholesky()] if factors else candidates
