@@ -75,7 +75,7 @@ def test_a_full_cache_is_done_without_but_fails_the_compile_command(run):
     command = """
 import sys, types
 from sn_sparse._cli import main
-jobs = types.SimpleNamespace(sample_jobs=lambda: [("nothing", int)])
+jobs = types.SimpleNamespace(sample_jobs=lambda run_command: [("nothing", int)])
 sys.modules["sn_sparse._cli.sample_jobs"], sys.stderr = jobs, sys.stdout
 print(main(["compile", "-q"]))
 """

@@ -37,7 +37,7 @@ def run(options: Namespace, console: Console) -> Exit:
             raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
         if (place := cache_folders(KERNELS)[1]) is None:
             raise ValueError("no place for the kernel cache is writable; set NUMBA_CACHE_DIR")
-        for title, job in sample_jobs():
+        for title, job in sample_jobs(options.run_command):
             console.status(title)
             console.say(f"Compiling for {title}")
             job()

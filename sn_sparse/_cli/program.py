@@ -61,7 +61,7 @@ def _parser() -> Parser:
         epilog=_EPILOG,
     )
     parser.add_argument("--version", action="version", version=f"sn-sparse {__version__}")
-    parser.set_defaults(run=lambda options, console: _show_help(parser))
+    parser.set_defaults(run=lambda options, console: _show_help(parser), run_command=run_command)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in _COMMANDS:
         command.add_parser(commands).set_defaults(run=command.run)

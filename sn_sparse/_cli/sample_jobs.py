@@ -19,14 +19,15 @@ import scipy.sparse as sp
 from .console import Console
 
 sn = import_module("sn_sparse")
+_Command = Callable[[list[str], Console], object]
 # Rows, columns and entries in a row: for Gram matrices, products, the rows' space, rare columns.
 _SHAPES = (2000, 20, 6), (3000, 2500, 30), (100, 6000, 150), (600, 30_000, 100)
 _STEPS = 10  # by then a run has taken the routes that it usually does
 
 
-def sample_jobs() -> Iterator[tuple[str, Callable[[], None]]]:
+def sample_jobs(run_command: _Command) -> Iterator[tuple[str, Callable[[], None]]]:
     for storage in "sparse", "binary", "dense":
-        yield f"the commands on {storage} data", partial(_commands, storage)
+        yield f"the commands on {storage} data", partial(_commands, run_command, storage)
         for dtype in (np.float64, np.float32)[: 1 + (storage != "binary")]:
             title = f"linear models on {storage} {dtype.__name__} data"
             yield title, partial(_linear_models, storage, dtype)
@@ -51,9 +52,7 @@ def _samples(storage: str) -> Iterator[tuple[Any, Any]]:
         yield X, (scores - np.median(scores)) / scores.std()
 
 
-def _commands(storage: str) -> None:
-    from .program import run_command
-
+def _commands(run_command: _Command, storage: str) -> None:
     with tempfile.TemporaryDirectory(prefix="sn-sparse-") as folder:
         data, model, saved = (os.path.join(folder, name) for name in ("data", "model", "saved"))
         for X, scores in _samples(storage):

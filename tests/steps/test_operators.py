@@ -195,7 +195,8 @@ def test_an_inner_solve_with_a_users_prox_does_not_outrun_the_outer_steps():
         def prox(self, x, step):
             return x / np.tile(np.maximum(np.hypot(*x.reshape(2, -1)) / 20, 1), 2)
 
-    f = sn.objectives.LeastSquares(aslinearoperator(D.T), signal)
+    A = sp.vstack([D.T, np.full((1, n), 1e-3)])  # a full row, so that no sparse Hessian is found
+    f = sn.objectives.LeastSquares(aslinearoperator(A), np.append(signal, 0))
     spent = [0, *(record.nhessp for record in sn.minimize(f, psi=Pairs(), max_iter=14).trace)]
     assert spent[-1] > 500
     assert all(after <= 2.5 * before + 150 for before, after in itertools.pairwise(spent))
