@@ -59,6 +59,8 @@ class Evaluation(ABC):
 
     #: Convex, with derivatives that are right, by construction: nothing needs auditing.
     trusted = True
+    #: Whether it is known to be finite everywhere, with one Hessian for all points.
+    is_quadratic = False
     #: The largest relative residual worth a step. The dearer a new point, the smaller it is.
     loosest_solve = 0.2
 

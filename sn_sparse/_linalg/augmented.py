@@ -2,7 +2,7 @@
 
 Eliminating the rows of A first would give `A^T D A + E`, and its columns first `I + S E^-1 S^T`.
 A minimum degree order mixes the two: it takes the cheaper side wherever they differ, and leaves
-dense rows and columns to the end, where they cause no fill.
+dense rows and columns to the end, where they cause no fill. E is a diagonal, or a sparse matrix.
 """
 
 from collections.abc import Callable
@@ -23,10 +23,12 @@ _MULTIPLICATIONS_BETWEEN_PAUSES = 1e8
 class AugmentedSystem:
     """One order for every D and E. `fill` and `flops` are bounds: rows of weight 0 cost nothing."""
 
-    def __init__(self, matrix: sparse.csr_matrix) -> None:
+    def __init__(self, matrix: sparse.csr_matrix, corner: sparse.csr_matrix | None = None) -> None:
+        """`corner` is the strict lower triangle of E, if that is not a diagonal."""
         height, width = matrix.shape
-        size, entries = height + width, matrix.tocoo()
-        ends = entries.row.astype(np.int64) + width, entries.col
+        corner = sparse.csr_matrix((width, width)) if corner is None else corner
+        size, entries = height + width, sparse.vstack([corner, matrix], format="csr").tocoo()
+        ends = entries.row.astype(np.int64), entries.col
         half = sparse.csr_matrix((np.ones(entries.nnz, dtype=bool), ends), shape=(size, size))
         graph = half + half.T
         self._order, self.fill, self.flops = minimum_degree(
@@ -43,6 +45,12 @@ class AugmentedSystem:
         self._columns = earlier[by_row].astype(np.uint32)
         self._values, self._sources = entries.data[by_row], entries.row[by_row]
         self._unknowns = place[:width]
+        self._corner = np.flatnonzero(by_row < corner.nnz)
+        self._corner_sources = by_row[self._corner]
+
+    def refill(self, corner: Vector) -> None:
+        """New values for the stored entries of the corner."""
+        self._values[self._corner] = corner[self._corner_sources]
 
     def factor(self, weights: Vector, diagonal: Vector, pause: Callable[[], None]) -> Solve:
         """Invert `A^T diag(weights) A + diag(diagonal)`, calling `pause` now and then.
@@ -50,7 +58,7 @@ class AugmentedSystem:
         The result's relative error is about the rounding of the first term over the second.
         """
         size, unknowns = self._order.size, self._unknowns
-        values = self._values * np.sqrt(weights)[self._sources]
+        values = self._values * np.append(np.ones(unknowns.size), np.sqrt(weights))[self._sources]
         full_diagonal = np.full(size, -1.0)
         full_diagonal[unknowns] = diagonal
         parent, lengths = elimination_tree(self._starts, self._columns, values)
