@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from .._kernels.decimals import UNSETTLED
+from .._kernels.interpreted import UNSETTLED
 from .._kernels.jit import Array, Vector
 from .errors import quote
 

@@ -10,10 +10,10 @@ import numpy as np
 from numba import int64, uint64
 
 from .bits import float_from_bits, leading_zeros, load_word, trailing_zeros, wide_product
+from .interpreted import UNSETTLED
 from .jit import Array, inlined
 
 PADDING = bytes(8)  # must follow the text, which is read a word at a time
-UNSETTLED = 0x7FF8 << 48  # a NaN, whose low bits say where the number starts
 LOWEST_POWER = -342
 
 NEWLINE, SPACE, PLUS, MINUS, POINT, ZERO, NINE, LETTER_E = b"\n +-.09e"

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+#: A NaN, whose low bits say where a number starts that the parser leaves to its caller.
+UNSETTLED = 0x7FF8 << 48
 _DIGITS = re.compile(rb"\d*")
 _NUMBER = re.compile(rb"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
@@ -24,8 +26,6 @@ def read_digits(text: Any, position: int, total: Any) -> tuple[Any, int, int]:
 
 
 def read_number(text: Any, start: int) -> tuple[float, int]:
-    from .decimals import UNSETTLED
-
     if (found := _NUMBER.match(text, start)) is None:
         return 0.0, start
     value = float(bytes(found[0]))
