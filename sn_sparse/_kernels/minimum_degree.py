@@ -22,13 +22,20 @@ _OFFSET, _MEMBERS, _SIZE, _OUTSIDE, _SEEN, _PARENT = range(6)
 _DENSE_FROM, _DENSE_FACTOR = 16, 10
 
 
-@kernel
-def minimum_degree(indptr: Array, indices: Array) -> tuple[Array, float, float]:
+def minimum_degree(
+    indptr: Array, indices: Array, most_flops: float = np.inf
+) -> tuple[Array, float, float]:
     """Order a symmetric pattern that has no duplicates.
 
     Returns the order, and upper bounds on the sum of the factor's column lengths and on the sum
-    of their squares.
+    of their squares. If one clique alone would exceed `most_flops`, it gives up: the bounds are
+    then infinite, and the order is the given one.
     """
+    return _minimum_degree(indptr, indices, float(most_flops))
+
+
+@kernel
+def _minimum_degree(indptr: Array, indices: Array, most_flops: float) -> tuple[Array, float, float]:
     n = len(indptr) - 1
     node = np.full((n, 10), -1, np.int64)
     clique = np.full((n, 6), -1, np.int64)
@@ -75,6 +82,8 @@ def minimum_degree(indptr: Array, indices: Array) -> tuple[Array, float, float]:
         size = 0
         for v in members:
             size += node[v, _WEIGHT]
+        if float(size) ** 3 / 3 > most_flops:
+            return np.arange(n), np.inf, np.inf
         clique[p, _SIZE] = size
         remaining -= node[p, _WEIGHT]
         for column in range(size + dense, size + dense + node[p, _WEIGHT]):
