@@ -101,7 +101,8 @@ for module in pkgutil.walk_packages(sn_sparse.__path__, "sn_sparse."):
         importlib.import_module(module.name)
     except ImportError:  # it needs an extra
         pass
-kernels = [k.py_func for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
+kinds = numba.core.registry.CPUDispatcher, sn_sparse._kernels.jit._Inlined
+kernels = [k.py_func for k in gc.get_objects() if type(k) in kinds]
 folder = lambda function: function.__module__.rpartition(".")[0]
 for caller in (k for k in kernels if k.__module__.startswith("sn_sparse")):
     for name in caller.__code__.co_names:

@@ -26,7 +26,8 @@ from .text import Block, Source, TextInput, open_text
 
 MAX_WEIGHTS = 2**31 - 1
 _KEYWORDS = ("solver_type", "nr_class", "label", "nr_feature", "bias", "rho", "index_base")
-_FEW_WEIGHTS = 10_000  # Python formats these in less time than a kernel takes to load
+# Python formats so many in less time than a kernel takes to load. A zero takes this share of it.
+_FEW_WEIGHTS, _ZERO_SHARE = 20_000, 0.1
 _WEIGHTS_PER_TASK = 1 << 15
 
 
@@ -52,7 +53,7 @@ def format_label(label: float) -> str:
 
 def _format_weights(weights: Array) -> Iterator[bytes | memoryview]:
     n_rows, columns = weights.shape
-    if weights.size <= _FEW_WEIGHTS:
+    if np.count_nonzero(weights) + _ZERO_SHARE * weights.size <= _FEW_WEIGHTS:
         yield (b"%.17g " * columns + b"\n") * n_rows % tuple(weights.ravel().tolist())
         return
     step = max(_WEIGHTS_PER_TASK // columns, 1) * columns

@@ -6,7 +6,7 @@ Both are accurate to a few units in the last place, and several times as fast as
 import numpy as np
 
 from .bits import float_from_bits
-from .jit import fused_kernel
+from .jit import fused_inlined
 
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH = 0.6931471803691238  # has trailing zeros, so that its multiples are exact
@@ -15,7 +15,7 @@ _UNDERFLOW = -708.0
 _NEGLIGIBLE = 1e-9  # its square adds nothing to 1, and its powers would be slow subnormals
 
 
-@fused_kernel
+@fused_inlined
 def exp_of_negative(x: float) -> float:
     """exp(x) for x <= 0, flushed to zero where it would be subnormal."""
     clipped = x if x > _UNDERFLOW else _UNDERFLOW
@@ -30,7 +30,7 @@ def exp_of_negative(x: float) -> float:
     return (1.0 + (r + s * (even + r * odd))) * scale if x > _UNDERFLOW else 0.0
 
 
-@fused_kernel
+@fused_inlined
 def log1p_of_fraction(x: float) -> float:
     """log(1 + x) for x in [0, 1], by the series of 2 artanh(x / (2 + x))."""
     u = x / (2.0 + x)

@@ -1,11 +1,11 @@
 """The one way that kernels are compiled: without the GIL, and cached on disk."""
 
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import config, extending
+from numba import config, extending, njit, typeof
 from numpy.typing import NDArray
 
 from . import interpreted
@@ -18,6 +18,7 @@ ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
 #: A positive number that is as good as zero, and that has a finite inverse.
 TINY = 1e-300
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SIMD, _FUSED = {"reassoc", "contract", "nsz"}, {"contract"}
 _IS_INTERPRETED = getattr(config, "DISABLE_JIT", False)
 
 
@@ -41,12 +42,34 @@ def intrinsic(function: Any = None, **options: Any) -> Any:
     return (extending.intrinsic(**options) if options else extending.intrinsic)(function)
 
 
-def inlined(function: Any) -> Any:
-    """For what kernels call per number of a text: counting references would cost more than it."""
-    if _IS_INTERPRETED:
-        return _interpret(function)
-    options = known_options(_nrt=False, forceinline=True)
-    return extending.register_jitable(error_model="numpy", **options)(function)
+class _Inlined:
+    """Kernels call its compiled form, and Python the function itself."""
+
+    def __init__(self, function: Any, **options: Any) -> None:
+        self.py_func, self._options = function, options
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        options = known_options(
+            _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        )
+        return njit(error_model="numpy", **options, **self._options)(self.py_func)
+
+
+@extending.typeof_impl.register(_Inlined)
+def _type_of_inlined(function: _Inlined, context: Any) -> Any:
+    return typeof(function.dispatcher)
+
+
+def inlined(function: Any, fastmath: set[str] | bool = False) -> Any:
+    """For what only kernels call, and that allocates nothing.
+
+    It counts no references, and has no entry from Python, which is much of a kernel's compile time.
+    """
+    return _interpret(function) if _IS_INTERPRETED else _Inlined(function, fastmath=fastmath)
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
@@ -64,9 +87,12 @@ def kernel(function: _Function) -> _Function:
 
 def simd_kernel(function: _Function) -> _Function:
     """Compile with sums free to be reordered and fused. NaN and infinity keep their meaning."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=_SIMD)
 
 
 def fused_kernel(function: _Function) -> _Function:
     """Compile with fused multiply-adds, keeping the order of operations."""
-    return _compile(function, fastmath={"contract"})
+    return _compile(function, fastmath=_FUSED)
+
+
+simd_inlined, fused_inlined = partial(inlined, fastmath=_SIMD), partial(inlined, fastmath=_FUSED)

@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from .jit import FOUR, ONE, TWO, Vector, intrinsic, kernel
+from .jit import FOUR, ONE, TWO, Vector, inlined, intrinsic
 
 _FUSE = ("contract", "reassoc")
 
@@ -45,7 +45,7 @@ def _add_lanes(
     return types.void(lanes, shift, scales, source, firsts, out, at), generate
 
 
-@kernel
+@inlined
 def add_runs(length: Any, scales: Any, source: Vector, firsts: Any, out: Vector, at: Any) -> None:
     """`out[at:][:length] += scale * source[first:][:length]`, for tuples of scales and firsts."""
     done = np.uint64(0)

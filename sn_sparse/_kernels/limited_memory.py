@@ -1,9 +1,9 @@
 """Passes over the pairs of L-BFGS, which are held in single precision and summed in double."""
 
-from .jit import Array, Vector, simd_kernel
+from .jit import Array, Vector, simd_inlined, simd_kernel
 
 
-@simd_kernel
+@simd_inlined
 def _dot(row: Array, v: Vector) -> float:
     total = 0.0
     for j in range(v.size):
@@ -11,7 +11,7 @@ def _dot(row: Array, v: Vector) -> float:
     return total
 
 
-@simd_kernel
+@simd_inlined
 def _add(scale: float, row: Array, out: Vector) -> None:
     for j in range(out.size):
         out[j] += scale * row[j]

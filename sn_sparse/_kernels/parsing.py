@@ -3,6 +3,8 @@
 They only find the first field that is wrong. Saying why is left to Python.
 """
 
+from typing import Any
+
 from numba import int64, uint64
 
 from .bits import load_word
@@ -40,7 +42,8 @@ def parse_rows(
     Return the numbers of rows and entries, whether indices rise along every row, whether some
     number is unsettled, and the position of the first bad field.
     """
-    position = rows = entries = index = 0
+    position: Any = int64(0)  # for a literal, the number readers would be compiled once more
+    rows = entries = index = 0
     previous, fault = -1, NO_FAULT
     labelled, rising, unsettled = False, True, False
     while position < text.size - _PADDING_SIZE:
@@ -103,7 +106,8 @@ def parse_numbers(text: Array, values: Array) -> tuple[int, int]:
 
     A number for which `values` has no room is a bad one.
     """
-    position = count = 0
+    position: Any = int64(0)
+    count = 0
     while position < text.size - _PADDING_SIZE:
         byte = text[uint64(position)]
         if byte == _HASH:

@@ -6,7 +6,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from .jit import ONE, Array, Vector, intrinsic, kernel
+from .jit import ONE, Array, Vector, inlined, intrinsic
 
 _AHEAD = np.uint64(32)
 # Shorter vectors stay in a core's own cache.
@@ -26,7 +26,7 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), generate
 
 
-@kernel
+@inlined
 def prefetch_run(length: Any, array: Vector, first: Any) -> None:
     """Ask for a run's first cache lines ahead of their use. The hardware fetches any more."""
     _prefetch(array, first)
@@ -35,7 +35,7 @@ def prefetch_run(length: Any, array: Vector, first: Any) -> None:
     _prefetch(array, first + min(length - ONE, np.uint64(24)))
 
 
-@kernel
+@inlined
 def prefetch_entries(columns: Array | None, start: Any, end: Any, vector: Vector) -> None:
     """Ask for the entries of a long vector that the columns a little further on will need."""
     if columns is not None and vector.size > SCATTERED_FROM:
@@ -43,7 +43,7 @@ def prefetch_entries(columns: Array | None, start: Any, end: Any, vector: Vector
             _prefetch(vector, columns[k])
 
 
-@kernel
+@inlined
 def prefetch_row(columns: Array | None, values: Array | None, start: Any) -> None:
     """Ask for the beginning of a row."""
     if columns is not None:

@@ -6,44 +6,44 @@ single entry for all.
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_kernel
+from .jit import Array, Vector, inlined, kernel, simd_kernel
 
 Terms = tuple[Vector, Vector, Vector, Vector]
 Term = tuple[float, float, float, float]
 FREE, LEAVING = 1, 2
 
 
-@kernel
+@inlined
 def _entry(values: Vector, j: int) -> float:
     return values[0] if values.size == 1 else values[j]
 
 
-@kernel
+@inlined
 def term_at(terms: Terms, j: int) -> Term:
     return _entry(terms[0], j), _entry(terms[1], j), _entry(terms[2], j), _entry(terms[3], j)
 
 
-@kernel
+@inlined
 def clip(x: float, lower: float, upper: float) -> float:
     """Keeps NaN, so that a failure upstream stays visible."""
     x = lower if x < lower else x
     return upper if x > upper else x
 
 
-@kernel
+@inlined
 def term_change(term: Term, old: float, new: float) -> float:
     """The value at `new` less the value at `old`, without cancellation."""
     return term[0] * (abs(new) - abs(old)) + 0.5 * term[1] * (new - old) * (new + old)
 
 
-@kernel
+@inlined
 def term_prox(term: Term, x: float, step: float) -> float:
     l1, l2, lower, upper = term
     shrunk = x - clip(x, -step * l1, step * l1)
     return clip(shrunk * (1.0 / (1.0 + step * l2)), lower, upper)
 
 
-@kernel
+@inlined
 def term_slopes(term: Term, x: float) -> tuple[float, float]:
     """The ends of the subdifferential. They differ where x is held by a kink or a bound."""
     l1, l2, lower, upper = term
@@ -52,7 +52,7 @@ def term_slopes(term: Term, x: float) -> tuple[float, float]:
     return (-np.inf if x <= lower else left), (np.inf if x >= upper else right)
 
 
-@kernel
+@inlined
 def term_subgradient(term: Term, x: float, gradient: float) -> float:
     left, right = term_slopes(term, x)
     return clip(-gradient, left, right)
@@ -104,7 +104,7 @@ def separable_gap(terms: Terms, x: Vector, gradient: Vector) -> tuple[float, flo
     return shrink, gap
 
 
-@kernel
+@inlined
 def _term_gap(term: Term, x: float, dual: float) -> float:
     l1, l2, lower, upper = term
     excess = dual - clip(dual, -l1, l1)
