@@ -23,12 +23,14 @@ CASES = [
     ("imdb_tfidf.gz", "l2", 1),
     ("imdb_tfidf.gz", "l1", 1),
 ]
+SEARCHED = ["housing_scale", "abalone_onehot"]
 SOLVERS = {"l2": (0, 7), "l1": (6,)}
 
 
 def run(*command, **environment):
     environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
-    subprocess.run(list(map(str, command)), check=True, env=os.environ | environment)
+    words = list(map(str, command))
+    subprocess.run(words, check=True, env=os.environ | environment, stdout=subprocess.DEVNULL)
 
 
 def error(case, model):
@@ -73,6 +75,19 @@ def compare(case, folder):
     ]
 
 
+def search_row(file, folder):
+    """Starting is what one fit to the same file takes."""
+    data, ours = data_folder() / "libsvm" / file, (sys.executable, "-m", "sn_sparse", "train")
+    turns = [
+        partial(run, *ours, "-s", 11, data, folder / "model"),
+        partial(run, *ours, "-s", 11, "-C", data),
+        partial(run, "liblinear-train", "-s", 11, "-C", data),
+    ]
+    start, whole, peer = np.min([[best_time(t, 1)[0] for t in turns] for _ in range(6)], axis=0)
+    times = (f"{seconds:.2f}" for seconds in (start, whole, peer))
+    return [file, *times, f"{peer / whole:.2f}x", f"{peer / max(whole - start, 0.01):.1f}x"]
+
+
 def main():
     rows = []
     for file, penalty, C in CASES:
@@ -84,7 +99,12 @@ def main():
             ["Data", "sn-sparse, s", "liblinear-train, s", "Lead", "Compiling, first run, s"], rows
         )
     )
-    print("Required on imdb_tfidf, C=1, l2: a lead of 1x, and under 10 s of compiling.")
+    print("Required on imdb_tfidf: with l2 a lead of 1x, and with l1 at most 8 s of compiling.\n")
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [search_row(file, Path(folder)) for file in SEARCHED]
+    titles = ["`-s 11 -C` on", "Starting, s", "sn-sparse, s", "liblinear-train, s", "Lead"]
+    print(table([*titles, "Lead after starting"], rows))
+    print("Required: a lead of 1x after starting.")
 
 
 if __name__ == "__main__":

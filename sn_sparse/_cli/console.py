@@ -13,6 +13,8 @@ _DELAY, _REFRESH = 0.5, 0.1
 
 def printable(text: str) -> str:
     """Text with nothing in it that a terminal would obey."""
+    if text.replace("\t", "").isprintable():
+        return text
     return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
 
 

@@ -52,7 +52,7 @@ class Fitter:
         self.fits: list[Record] = []
         self.out_of_time = False
         self.on_step: Callable[[int, Any], None] | None = None
-        self._deadline = team.now() + (math.inf if options.max_time is None else options.max_time)
+        self.deadline = team.now() + (math.inf if options.max_time is None else options.max_time)
 
     def problem(self, epsilon: float) -> Problem:
         options, team, classes = self.options, self.team, self.classes
@@ -124,7 +124,7 @@ class Fitter:
         else:
             share = tolerance * (1.0 if self.is_regression else _smaller_share(problem, row))
             options["stopping_rule"] = _LiblinearRule(share, f.gradient(np.zeros(f.dim)))
-        return options | {"max_time": max(self._deadline - self.team.now(), 0.0)}
+        return options | {"max_time": max(self.deadline - self.team.now(), 0.0)}
 
 
 def _smaller_share(problem: Problem, row: int) -> float:

@@ -68,6 +68,8 @@ def _commands(run_command: _Command, storage: str) -> None:
                 [*train, "-v", "2", "-B", "1", "-R", "-s", "6", data],
                 [*train, "-e", "0.01", "-c", "100", "-B", "1", "--checkpoint", saved, data, model],
             ]
+            if X.shape[1] == _SHAPES[0][1]:
+                jobs.append(["train", "-s", "11", "-C", "-p", "0.01", data])
             for words in jobs:
                 run_command(words, Console(silent=True))
             os.remove(saved)

@@ -1,6 +1,7 @@
 """Cross-validation, and the search for C and p, on LIBLINEAR's folds and grids."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._io.model import LOGISTIC_SOLVERS, Model
 from .._kernels.jit import TINY, Vector
 from .._kernels.row_summaries import shuffled_rows
 from .fitting import Fitter
+from .quick_search import quick_errors
 from .scores import score
 
 _LARGEST_COST, _LARGEST_REGRESSION_COST = 2.0**10, 2.0**20
@@ -53,8 +55,8 @@ class _Validation:
             runs = ((positions + 1) * self.folds - 1) // rows
         else:  # dealt out in turn, so that every rank has its share of every fold
             runs = (sum(team.gather(rows)[: team.rank]) + positions) % self.folds
-        self._fold_of_row = np.empty(rows, np.int64)
-        self._fold_of_row[shuffled_rows(rows)] = runs
+        self.fold_of_row = np.empty(rows, np.int64)
+        self.fold_of_row[shuffled_rows(rows)] = runs
 
     def scores(
         self, problem: Problem, cost: float, title: str = "", paths: list[Path] | None = None
@@ -66,7 +68,7 @@ class _Validation:
             path = paths[fold] if paths else Path(fitter.l1_ratio)
             return fitter.fit(rest, cost, path, f"{title}, fold {fold + 1}".removeprefix(", "))
 
-        values = held_out_margins(problem, self._fold_of_row, self.folds, fit)
+        values = held_out_margins(problem, self.fold_of_row, self.folds, fit)
         rule = Model(fitter.options.solver, np.zeros((0, values.shape[1])), fitter.classes)
         return score(
             fitter.y, rule.predict(values), regression=fitter.is_regression, total=fitter.team.total
@@ -113,36 +115,47 @@ def search(fitter: Fitter) -> tuple[dict[str, Any], list[Sweep]]:
 
 
 def _sweep(fitter: Fitter, validation: _Validation, epsilon: float) -> Sweep:
-    sweep, unchanged = Sweep(epsilon, fitter.is_regression), 0
-    problem, loose = fitter.problem(epsilon), fitter.options.tolerance is not None
-    kept: Any = {}  # one for all folds, so that memory does not grow with them
-    paths = [Path(fitter.l1_ratio, kept, 1 if loose else _POINTS) for _ in range(validation.folds)]
+    sweep = Sweep(epsilon, fitter.is_regression)
     largest = _LARGEST_REGRESSION_COST if fitter.is_regression else _LARGEST_COST
-    cost = min(fitter.options.cost or _smallest_useful_cost(fitter, epsilon), largest)
-    while cost <= largest:
-        title = f"C = {cost:g}" + (f", p = {epsilon:g}" if sweep.regression else "")
-        earlier = len(fitter.fits)
-        scores = validation.scores(problem, cost, title, paths)
+    costs = [min(fitter.options.cost or _smallest_useful_cost(fitter, epsilon), largest)]
+    while 2 * costs[-1] <= largest:
+        costs.append(2 * costs[-1])
+    quick = quick_errors(fitter, validation.fold_of_row, epsilon, costs)
+    trials = quick or _trials(fitter, validation, epsilon, costs)
+    for cost, (value, weights) in zip(costs, trials, strict=False):
         line = f"log2c={math.log2(cost):7.2f}\t"
         if sweep.regression:
-            value = scores["mean_squared_error"]
             fitter.console.say(f"{line}p={epsilon:7.2f}\tMean squared error={value:g}")
             sweep.trials.append({"cost": cost, "epsilon": epsilon, "mean_squared_error": value})
         else:
-            value = 100 * scores["accuracy"]
             fitter.console.say(f"{line}rate={value:g}")
             sweep.trials.append({"cost": cost, "accuracy": value / 100})
         sweep.costs.append(cost)
         sweep.scores.append(value)
         if fitter.options.plot is not None:
-            sweep.path.append(paths[0].tables[cost][0].copy())
+            sweep.path.append(weights.copy())
+    return sweep
+
+
+def _trials(
+    fitter: Fitter, validation: _Validation, epsilon: float, costs: list[float]
+) -> Iterator[tuple[float, Vector]]:
+    """The score and the first fold's weights at each C, for as long as that is worthwhile."""
+    problem, loose = fitter.problem(epsilon), fitter.options.tolerance is not None
+    kept: Any = {}  # one for all folds, so that memory does not grow with them
+    paths = [Path(fitter.l1_ratio, kept, 1 if loose else _POINTS) for _ in range(validation.folds)]
+    unchanged = 0
+    for cost in costs:
+        title = f"C = {cost:g}" + (f", p = {epsilon:g}" if fitter.is_regression else "")
+        earlier = len(fitter.fits)
+        scores = validation.scores(problem, cost, title, paths)
+        value = scores["mean_squared_error"] if fitter.is_regression else 100 * scores["accuracy"]
+        yield value, paths[0].tables[cost][0]
         # Under an L1 penalty, weights that are all zero stay so until C is large enough.
         idle = all(not fit.trace and fit.nonzeros > 1 for fit in fitter.fits[earlier:])
         unchanged = unchanged + 1 if idle and loose else 0
         if unchanged == _PATIENCE or fitter.out_of_time:
             break
-        cost *= 2
-    return sweep
 
 
 def _epsilons(fitter: Fitter) -> list[float]:

@@ -14,7 +14,7 @@ from .rounding import value_noise
 DEFAULT_GAP = 1e-7
 # A constant or an intercept inflates |F|. So a gap is also held against this multiple of the
 # penalty, which leaves the weights two digits,
-_PENALTY_FACTOR = 1e3
+PENALTY_FACTOR = 1e3
 # and from a start with no penalty, against a multiple of F's fall. If that fall is a tiny share of
 # F, the start had nearly the least value and yet is no answer, and a share of the fall counts.
 _FALL_FACTOR, _TINY_FALL, _TINY_FALL_FACTOR = 10.0, 1e-3, 1e-4
@@ -137,7 +137,7 @@ class ErrorRule(StoppingRule):
 
     def _allowed_gap(self, point: Point) -> float:
         size, fall = abs(point.value), self._fall(point)
-        stake = _PENALTY_FACTOR * point.penalty or math.inf
+        stake = PENALTY_FACTOR * point.penalty or math.inf
         if not (point.penalty and self._start.penalty) or not point.smooth.trusted:
             factor = _FALL_FACTOR if fall >= _TINY_FALL * size else _TINY_FALL_FACTOR
             stake = min(stake, factor * fall)

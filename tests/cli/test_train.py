@@ -146,6 +146,27 @@ def test_plots_show_the_name_as_text(cli, options):
     assert r"$\nonsense{$ &lt;b&gt;" in Path("plot.svg").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("spread", [0, 3])
+def test_a_small_regression_search_scores_as_the_solver_does(cli, monkeypatch, spread):
+    X, y = read_libsvm(REGRESSION)
+    write_rows("data", X[:90, :8].toarray() * np.logspace(0, spread, 8), y[:90])
+
+    def trials(*options):
+        search = ["-s", 11, "-C", "-B", 1, "-v", 3, "-p", 0.07 * np.abs(y[:90]).max()]
+        cli("train", *search, *options, "--report", "search", "data")
+        found = json.loads(Path("search").read_text())["search"]["trials"]
+        return np.array([list(trial.values()) for trial in found])
+
+    by_solver = trials("--max-iter", 500)
+    monkeypatch.delattr("sn_sparse._cli.fitting.Fitter.fit")
+    np.testing.assert_allclose(trials(), by_solver, rtol=1e-3)
+
+
+def test_a_small_regression_search_leaves_what_it_cannot_prove_to_the_solver(cli):
+    write_rows("data", np.array([[1e200], [2e200], [3e200]]), np.array([1.0, 2.0, 4.0]))
+    assert "not converged" in cli("train", "-s", 11, "-C", "-c", 1, "-v", 3, "data", code=3).err
+
+
 @pytest.mark.parametrize("solver", [0, 2, 6])
 def test_the_search_scores_as_separate_validations_do(cli, solver):
     cli("train", "-s", solver, "-C", "-c", 2**-6, "-v", 3, "--report", "search", BINARY)
