@@ -21,7 +21,8 @@ from sn_sparse.objectives import Logistic, Multinomial
 from sn_sparse.objectives._linear import LinearEvaluation
 from sn_sparse.objectives._margins import MarginModel
 from sn_sparse.objectives._multinomial import MultinomialEvaluation
-from sn_sparse.objectives._multinomial_hessian import MultinomialHessian, _CenteredJacobi
+from sn_sparse.objectives._multinomial_hessian import MultinomialHessian
+from sn_sparse.objectives._multinomial_inverses import CenteredJacobi
 
 # Seconds: for one fit, and after which a ratio gets no more turns.
 LIMIT, ENOUGH = 4.0, 0.5
@@ -55,7 +56,7 @@ UNSCALED = {
 }
 MULTINOMIAL = {
     "lagged Hessian": replaced(MultinomialEvaluation, "legacy", lambda self, length: None),
-    "class blocks": replaced(MultinomialHessian, "preconditioners", lambda _: [_CenteredJacobi()]),
+    "class blocks": replaced(MultinomialHessian, "preconditioners", lambda _: [CenteredJacobi()]),
     "class blocks and mean": replaced(MultinomialHessian, "preconditioners", lambda self: []),
 }
 

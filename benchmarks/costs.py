@@ -35,7 +35,8 @@ from sn_sparse._steps.composite.entries import matrix_entries
 from sn_sparse._steps.dense import cholesky
 from sn_sparse._steps.gram import RowSpaceCholesky
 from sn_sparse._steps.subproblem import Subproblem
-from sn_sparse.objectives._multinomial_hessian import MultinomialHessian, times
+from sn_sparse.objectives._multinomial_hessian import MultinomialHessian
+from sn_sparse.objectives._multinomial_passes import pass_cost, times
 
 rng = np.random.default_rng(0)
 
@@ -74,7 +75,7 @@ def work_on_data(A):
     yield "gram_product", hessian.product_cost, partial(hessian.product, v)
     entries = Columns(design).entries(hessian.gram, np.arange(width))
     yield "sweep", 10 * entries.sweep_cost, partial(sweep, entries)
-    one_pass = costs.class_pass(design.entries, height, 10)
+    one_pass = pass_cost(design, 10)
     yield "class_pass, class_run", one_pass, partial(times, design, rng.random((width, 10)))
     if width <= 1000:
         name = "sparse_gram, entry_pairs" if sparse.issparse(A) else "dense_gram"
@@ -84,7 +85,7 @@ def work_on_data(A):
         cost = costs.block_gram(block.nonzeros, height, chosen.size, dense=not sparse.issparse(A))
         yield "block_gram", cost, lambda: hessian.restrict(chosen).matrix()
         p = rng.dirichlet(np.ones(5), height)
-        by_class = MultinomialHessian(design, weights, p, v)
+        by_class = MultinomialHessian.at(design, weights, p, v)
         yield "class_grams", by_class.grams_cost(5), partial(by_class.grams, p)
     if height <= 1000:
         problem = Subproblem(v, v, hessian, DiagonalMetric(np.ones(width)), None, v, 1.0, Work())

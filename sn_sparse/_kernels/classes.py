@@ -1,15 +1,14 @@
 """Passes over the rows of a data matrix that serve all classes at once.
 
 The matrix is in the form that `rows` describes. Every other matrix is C-ordered, with one column
-for each class, so that an entry of the data meets one contiguous run.
+for each class, so that an entry of the data meets one contiguous run. `tiles` has the products with
+a dense matrix.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from .elementary import exp_of_negative
 from .jit import FOUR, ONE, THREE, TWO, Array, Vector, simd_kernel
 from .lanes import add_runs
 from .prefetch import SCATTERED_FROM, prefetch_run
@@ -21,7 +20,7 @@ _LOOK_AHEAD = np.uint64(12)
 @simd_kernel
 def _look_ahead(columns: Any, entry: Any, matrix: Array) -> None:
     """The runs of a wide matrix lie scattered in memory, and waiting for each would dominate."""
-    if columns is not None and matrix.size > SCATTERED_FROM:
+    if matrix.size > SCATTERED_FROM:
         count, later = np.uint64(matrix.shape[1]), entry + _LOOK_AHEAD
         if later < np.uint64(columns.size):
             prefetch_run(count, matrix, np.uint64(columns[later]) * count)
@@ -79,12 +78,7 @@ def add_transposed_times(
 ) -> None:
     """out <- out + A^T u, with the entries of A squared if asked."""
     count = np.uint64(u.shape[1])
-    in_fours = len(u) // 4 * 4 if columns is None and not squared else 0
-    for i in range(0, in_fours, 4):
-        firsts = _four_runs(i, count)
-        for j in range(np.uint64(len(out))):
-            add_runs(count, _four_values(starts, values, i, j), u, firsts, out, j * count)
-    for i in range(in_fours, len(u)):
+    for i in range(len(u)):
         start, first = starts[i], np.uint64(i) * count
         for k in range(start, starts[i + 1]):
             _look_ahead(columns, k, out)
@@ -94,13 +88,18 @@ def add_transposed_times(
 
 
 @simd_kernel
-def _bend(weight: float, p: Array, i: int, changes: Array, place: int) -> None:
-    """Multiply a row of `changes` by `weight (diag(p_i) - p_i p_i^T)`."""
-    count, mean = np.uint64(p.shape[1]), 0.0
+def bend(weight: float, p: Array, i: int, changes: Array, place: int, out: Array) -> None:
+    """out[place] <- changes[place] times `weight (diag(p_i) - p_i p_i^T)`.
+
+    Dividing by the sum of p_i keeps that matrix semidefinite when p is rounded.
+    """
+    count, mean, total = np.uint64(p.shape[1]), 0.0, 0.0
     for c in range(count):
         mean += p[i, c] * changes[place, c]
+        total += p[i, c]
+    mean /= total
     for c in range(count):
-        changes[place, c] = weight * p[i, c] * (changes[place, c] - mean)
+        out[place, c] = weight * p[i, c] * (changes[place, c] - mean)
 
 
 @simd_kernel
@@ -108,29 +107,19 @@ def add_hessian_times(
     starts: Array, columns: Any, values: Any, weights: Vector, p: Array, v: Array, out: Array
 ) -> None:
     """out <- out + sum_i weights_i a_i a_i^T v (diag(p_i) - p_i p_i^T), reading each row once."""
-    count = np.uint64(v.shape[1])
-    changes = np.empty((4, v.shape[1]))
-    for first in range(0, weights.size, 4):
-        last = min(first + 4, weights.size)
-        together = columns is None and last == first + 4
-        for i in range(first, last):
-            together = together and weights[i] != 0.0
-        for i in range(first, last):
-            if weights[i] != 0.0:
-                start, end, run = starts[i], starts[i + 1], np.uint64(i - first) * count
-                for c in range(count):
-                    changes[i - first, c] = 0.0
-                _gather(columns, values, start, end, v, changes, run)
-                _bend(weights[i], p, i, changes, i - first)
-                for k in range(start, start if together else end):
-                    _look_ahead(columns, k, out)
-                    at = column_at(columns, start, k) * count
-                    add_runs(count, (value_at(values, k),), changes, (run,), out, at)
-        if columns is None and together:
-            firsts = _four_runs(0, count)
-            for j in range(np.uint64(len(out))):
-                scales = _four_values(starts, values, first, j)
-                add_runs(count, scales, changes, firsts, out, j * count)
+    count, zero = np.uint64(v.shape[1]), np.uint64(0)
+    changes = np.empty((1, v.shape[1]))
+    for i in range(weights.size):
+        if weights[i] != 0.0:
+            start, end = starts[i], starts[i + 1]
+            for c in range(count):
+                changes[0, c] = 0.0
+            _gather(columns, values, start, end, v, changes, zero)
+            bend(weights[i], p, i, changes, 0, changes)
+            for k in range(start, end):
+                _look_ahead(columns, k, out)
+                at = column_at(columns, start, k) * count
+                add_runs(count, (value_at(values, k),), changes, (zero,), out, at)
 
 
 @simd_kernel
@@ -153,49 +142,6 @@ def add_half_grams(starts: Array, columns: Any, values: Any, u: Array, out: Arra
             for b in range(a, end if value != 0.0 else a):
                 at = (base + column_at(columns, start, b)) * count
                 add_runs(count, (value * value_at(values, b),), u, (first,), out, at)
-
-
-@simd_kernel
-def softmax_loss(z: Array, labels: Array, weights: Vector, p: Array, slopes: Array) -> float:
-    """Write the probabilities and the weighted slopes, and return the weighted cross-entropy."""
-    height, count = z.shape
-    for i in range(height):
-        top = z[i, 0]
-        for c in range(count):
-            top = z[i, c] if z[i, c] > top else top
-        for c in range(count):
-            slopes[i, c] = z[i, c] - top
-    shifted, odds = slopes.reshape(-1), p.reshape(-1)
-    for k in range(odds.size):
-        odds[k] = exp_of_negative(shifted[k])
-    total = 0.0
-    for i in range(height):
-        # Summing the other classes apart keeps the digits of a loss that is nearly zero.
-        label, others = labels[i], 0.0
-        own, behind = p[i, label], -slopes[i, label]
-        for c in range(count):
-            others += 0.0 if c == label else p[i, c]
-        total += weights[i] * (math.log1p(others) if own == 1 else math.log(own + others) + behind)
-        scale = 1.0 / (own + others)
-        for c in range(count):
-            p[i, c] *= scale
-            slopes[i, c] = weights[i] * p[i, c]
-        slopes[i, label] = -weights[i] * others * scale
-    return total
-
-
-@simd_kernel
-def softmax_curvature(weights: Vector, p: Array, change: Array) -> float:
-    """The second derivative of the weighted cross-entropy along a change of the margins."""
-    total = 0.0
-    for i in range(weights.size):
-        mean = spread = 0.0
-        for c in range(p.shape[1]):
-            mean += p[i, c] * change[i, c]
-        for c in range(p.shape[1]):
-            spread += p[i, c] * (change[i, c] - mean) ** 2
-        total += weights[i] * spread
-    return total
 
 
 @simd_kernel
@@ -222,15 +168,3 @@ def add_scaled_rows(scales: Vector, v: Array, out: Array) -> None:
     for j in range(scales.size):
         first = np.uint64(j) * count
         add_runs(count, (scales[j],), v, (first,), out, first)
-
-
-@simd_kernel
-def limit_fall(before: Array, share: float, p: Array, out: Array) -> None:
-    """out <- the probabilities p, raised to a share of those before and normalized again."""
-    for i in range(len(p)):
-        total = 0.0
-        for c in range(p.shape[1]):
-            out[i, c] = max(p[i, c], share * before[i, c])
-            total += out[i, c]
-        for c in range(p.shape[1]):
-            out[i, c] *= 1.0 / total

@@ -11,6 +11,8 @@ import numpy as np
 
 #: A NaN, whose low bits say where a number starts that the parser leaves to its caller.
 UNSETTLED = 0x7FF8 << 48
+#: A tile of a matrix product: its rows are cache lines, and fill 12 of AVX2's 16 registers.
+TILE_ROWS, TILE_BYTES = 6, 64
 _DIGITS = re.compile(rb"\d*")
 _NUMBER = re.compile(rb"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
@@ -55,3 +57,9 @@ def add_runs(length: Any, scales: Any, source: Any, firsts: Any, out: Any, at: A
     source, out = source.reshape(-1), out.reshape(-1)
     for scale, first in zip(scales, firsts, strict=True):
         out[int(at) :][: int(length)] += scale * source[int(first) :][: int(length)]
+
+
+def _add_tile(a: Any, first: int, strides: Any, b: Any, depth: int, out: Any, corner: Any) -> None:
+    places = first + strides[0] * np.arange(TILE_ROWS)[:, None] + strides[1] * np.arange(depth)
+    lanes = slice(corner[1], corner[1] + TILE_BYTES // b.itemsize)
+    out[corner[0] :][:TILE_ROWS, lanes] += a.reshape(-1)[places] @ b[:depth, lanes]

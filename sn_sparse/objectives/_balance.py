@@ -1,13 +1,17 @@
 """A change of the slopes u that makes `A^T u` take given values in a few unknowns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._core.objective import DOUBLE
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
+from .._operators.design import StoredDesign
 from ._margins import MarginEvaluation
 
 # Curvatures, where each column's own is 1. A Hessian resolves those above the first, and products
@@ -20,15 +24,14 @@ _VALUE_ROUNDING = 16 * DOUBLE
 
 
 def balance(
-    parts: Sequence[MarginEvaluation], chosen: Array, ridge: Vector, residual: Vector, pulled: Array
-) -> tuple[Vector, list[Array], float] | None:
-    """Newton's step in the chosen unknowns and each part's change of slopes, if they leave only
+    blocks: Sequence[Block], chosen: Array, ridge: Vector, residual: Vector, pulled: Array
+) -> tuple[Vector, float] | None:
+    """Newton's step in the chosen unknowns, which the blocks' slopes follow, if it leaves only
     rounding; and the square root of what that may be worth. `pulled` marks the penalized ones.
     """
-    blocks = [_Block(part, chosen) for part in parts]
 
     def bend(step: Vector) -> tuple[Vector, float]:
-        sums = np.sum([block.follow(step)[1] for block in blocks], axis=0)
+        sums = np.sum([block.bend(step) for block in blocks], axis=0)
         return sums[:-1] + ridge * step, sums[-1]
 
     hessian = np.diag(ridge) + sum(block.hessian() for block in blocks)
@@ -46,27 +49,34 @@ def balance(
             # Where the loss is flat, noise hides a slope: a penalty's, or that of the data's last
             # digits, which counts for as far as x has gone that way.
             if root.shape[1] < chosen.size:
-                x = parts[0].x[chosen]
+                x = blocks[0].part.x[chosen]
                 adrift = blocks[0].less_class_means(x - root @ (bend(x)[0] @ root))
                 hidden = dot(noise * ~pulled, np.abs(adrift))
-                hidden *= hidden > _VALUE_ROUNDING * abs(parts[0].value)
+                hidden *= hidden > _VALUE_ROUNDING * abs(blocks[0].part.value)
                 doubt += math.sqrt(hidden + dot(noise * pulled, np.abs(x)))
-            return step, [block.shift for block in blocks], doubt
+            return step, doubt
     return None
 
 
-class _Block:
-    """The columns of one linear model that hold the chosen unknowns."""
+class Block:
+    """The columns of one linear model that hold the chosen unknowns, and its change of slopes."""
 
     def __init__(self, part: MarginEvaluation, chosen: Array) -> None:
-        self._part, self._model, count = part, part.objective, part.objective._classes
-        columns, self._position = np.unique(chosen // count, return_inverse=True)
-        self._columns, self._total = self._model._block(columns), self._model._design.total
-        self._places, self._size = self._position * count + chosen % count, columns.size * count
-        self.shift = np.zeros_like(part.slopes)
+        self.part, self._model, count = part, part.objective, part.objective._classes
+        self._indices, self._position = np.unique(chosen // count, return_inverse=True)
+        self._places, self._size = (
+            self._position * count + chosen % count,
+            self._indices.size * count,
+        )
+        self._total = self._model._design.total
+        self._shift: Array | float = 0.0
+
+    @cached_property
+    def _columns(self) -> StoredDesign:
+        return self._model._block(self._indices)
 
     def hessian(self) -> Array:
-        whole = self._part.loss_hessian(self._columns)
+        whole = self.part.loss_hessian(self._columns)
         return self._total(whole[np.ix_(self._places, self._places)])
 
     def less_class_means(self, step: Vector) -> Vector:
@@ -75,24 +85,43 @@ class _Block:
             return step
         return step - np.bincount(self._position, step)[self._position] / count
 
-    def follow(self, step: Vector) -> tuple[Array, Vector]:
-        """The slopes' change, and `H s` with `s^T H s` appended."""
+    def _padded(self, step: Vector) -> Vector:
         padded = np.zeros(self._size)
         padded[self._places] = step
-        shift, curvature = self._part.slope_change(self._model._times(self._columns, padded))
+        return padded
+
+    def _follow(self, step: Vector) -> tuple[Array, Vector]:
+        change = self._model._times(self._columns, self._padded(step))
+        shift, curvature = self.part.slope_change(change)
         product = self._model._transposed_times(self._columns, shift)[self._places]
         return shift, self._total(np.append(product, curvature))
 
+    def bend(self, step: Vector) -> Vector:
+        """`H s`, with `s^T H s` appended."""
+        return self._follow(step)[1]
+
     def move(self, step: Vector) -> Vector:
-        """Let `shift` follow a step, and return `H s`."""
-        more, sums = self.follow(step)
-        self.shift += more
+        """Let the slopes follow a step, and return `H s`."""
+        more, sums = self._follow(step)
+        self._shift += more
         return sums[:-1]
+
+    def gradient_change(self) -> Vector:
+        return self._model._transposed_times(self._model._design, np.asarray(self._shift))
+
+    def loss_gap(self, scale: float) -> float:
+        """The loss's Fenchel-Young gap over all rows, at this multiple of the shifted slopes."""
+        own = self.part.loss_gap(scale * self._shift - (1 - scale) * self.part.slopes)
+        return self._model._total(own)[0]
+
+    def _sizes(self) -> Vector:
+        """Of each row's slopes and their change."""
+        sizes = np.abs(self.part.slopes) + np.abs(self._shift)
+        return sizes if sizes.ndim == 1 else np.einsum("ic->i", sizes)
 
     def rounding(self) -> Vector:
         """The rounding error in each unknown's sum over the shifted slopes."""
-        sizes = np.abs(self._part.slopes) + np.abs(self.shift)
-        sizes = sizes if sizes.ndim == 1 else np.einsum("ic->i", sizes)
+        sizes = self._sizes()
         own = np.append(self._columns.gram_diagonal(sizes), [sizes.sum(), sizes.size])
         sums = np.sqrt(self._total(own))
         return (_VALUE_ROUNDING + DOUBLE * sums[-1]) * sums[-2] * sums[self._position]

@@ -17,7 +17,7 @@ from .._core.objective import DOUBLE, Evaluation
 from .._core.penalty import Penalty
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import weighted_dot
-from ._balance import balance
+from ._balance import Block, balance
 from ._margins import MarginEvaluation, inverted
 
 # Balancing forms a Hessian. Up to this size that costs about as much as an iteration.
@@ -115,16 +115,16 @@ class _Dual:
         """The gap at the dual point that balances the chosen unknowns."""
         x, gradient, subgradient, bare = self.x, self.whole.gradient, self.subgradient, self.bare
         change: Any = 0.0
-        step, shifts, doubt = np.zeros(0), [np.zeros_like(p.slopes) for p in self.parts], 0.0
+        step, doubt = np.zeros(0), 0.0
+        blocks = [part.lean_block(chosen) or Block(part, chosen) for part in self.parts]
         if chosen.size:
             ridge, residual = self.ridge[chosen], subgradient[chosen]
             pulled = (ridge > 0) | (residual != gradient[chosen])
-            if (found := balance(self.parts, chosen, ridge, residual, pulled)) is None:
+            if (found := balance(blocks, chosen, ridge, residual, pulled)) is None:
                 return math.nan
-            step, shifts, doubt = found
-            for part, shift in zip(self.parts, shifts, strict=True):
-                if chosen.size < x.size:
-                    change += part.objective._transposed_times(part.objective._design, shift)
+            step, doubt = found
+            if chosen.size < x.size:
+                change = sum(block.gradient_change() for block in blocks)
         scale, gap = 1.0, 0.0
         if self.psi is not None and np.count_nonzero(bare) > np.count_nonzero(bare[chosen]):
             # Where the ridge or the step takes up the rest, psi's dual is its subgradient at x.
@@ -140,7 +140,5 @@ class _Dual:
             if scale < 1:
                 rest = scale * rest + (1 - scale) * self.ridge * x
             gap += weighted_dot(rest, self.inverse, rest) / 2
-        for part, shift in zip(self.parts, shifts, strict=True):
-            own = part.loss_gap(scale * shift - (1 - scale) * part.slopes)
-            gap += part.objective._total(own)[0]
+        gap += sum(block.loss_gap(scale) for block in blocks)
         return (math.sqrt(max(gap, 0.0)) + doubt) ** 2 if gap < math.inf else math.nan

@@ -25,7 +25,7 @@ from ._centering import Centering, centered
 Losses = tuple[float, Array, Array]
 SEPARABLE = "the data are separable, so with no penalty the weights grow without limit"
 # Updated margins may carry this many times the rounding of fresh ones.
-_MOST_DRIFT = 30
+MOST_DRIFT = 30
 
 
 class MarginModel(Summable):
@@ -78,11 +78,12 @@ class MarginModel(Summable):
     def _transposed_times(self, design: Any, u: Array) -> Vector:
         """`A^T u`, laid out as the unknowns are."""
 
-    @abstractmethod
-    def _losses(self, margins: Array) -> Losses: ...
+    def _losses(self, margins: Array) -> Losses:
+        """With `_curvature_along`, for a model whose evaluations keep their slopes."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _curvature_along(self, losses: Losses, change: Array) -> float: ...
+    def _curvature_along(self, losses: Losses, change: Array) -> float:
+        raise NotImplementedError
 
     def _margins(self, x: Vector) -> Array:
         margins = self._times(self._design, x)
@@ -174,6 +175,9 @@ class MarginEvaluation(Evaluation):
     def runs_off(self, change: Array) -> str | None:
         """The reason, if this process's loss falls for ever along a change of the margins."""
 
+    def lean_block(self, chosen: Array) -> Any:
+        """A `Block` for these unknowns that needs less memory than the general one, or None."""
+
     def own_curvature(self) -> float:
         """Of this process's rows, generously."""
         return self.objective._own_curvature
@@ -251,7 +255,7 @@ class _MarginLine(Line):
         vectors = (origin.x, origin.margins.ravel(), x, margins.ravel())
         norms = np.sqrt([dot(v, v) for v in vectors])
         drift: Any = origin.drift + norms[:2]
-        is_stale = (drift > _MOST_DRIFT * norms[2:]).any()
+        is_stale = (drift > MOST_DRIFT * norms[2:]).any()
         if not origin.trusted:  # a user's loss is evaluated by all processes or by none
             is_stale = self._model._total(is_stale)[0]
         if is_stale:
