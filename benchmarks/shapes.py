@@ -30,7 +30,7 @@ from sn_sparse.estimators import LogisticRegression
 
 from . import shape_data, shape_peers
 from .common import OUTPUT, table
-from .shape_cells import COLUMNS, Problem, cells
+from .shape_cells import COLUMNS, SHAPES, Problem, cells
 
 ERROR = 1e-6
 # Seconds: for one of our fits, for repeating a short one, and the least that a peer is given.
@@ -156,7 +156,7 @@ def compile_peer(peer, chosen):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for cell in chosen:
-            if (fit := peer(cell.problem(0.02))) is not None:
+            if SHAPES[cell.shape].classes == 2 and (fit := peer(cell.problem(0.02))):
                 fit(0.1)
 
 
