@@ -91,12 +91,15 @@ def _linear_models(storage: str, dtype: type) -> None:
             sn.minimize(kind(X, y, l2=0.01), max_iter=_STEPS)
             sn.minimize(kind(X, y, l2=1.0, intercept=True), max_iter=_STEPS)
             sn.minimize(kind(X, y, l2=0.0), psi=lasso, max_iter=_STEPS)
+        sn.minimize(objectives.Logistic(X, classes / 3), max_iter=_STEPS)  # shares of successes
         for psi in None, lasso:  # the route of several ranks, and of hard problems late in a fit
             objective = objectives.Logistic(X, signs)
             sn.minimize(objective, psi=psi, solver="cg", preconditioner="jacobi", max_iter=_STEPS)
         if find_spec("sklearn"):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # that a fit was cut short
+                sn.estimators.TweedieRegressor(power=1.5, max_iter=_STEPS).fit(X, classes)
+                sn.estimators.LassoCV(alphas=3, eps=0.1, cv=2, max_iter=_STEPS).fit(X, scores)
                 for y in signs, classes:
                     for l1_ratio in 0.0, 1.0:
                         model = sn.estimators.LogisticRegression(l1_ratio=l1_ratio, max_iter=_STEPS)

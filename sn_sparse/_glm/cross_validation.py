@@ -29,6 +29,14 @@ def held_out_margins(
     return margins
 
 
+def on_rows(problem: Problem, rows: Array) -> Problem:
+    """The problem on a copy of a fold's samples."""
+    own = problem.samples.take(rows)
+    if not own.weights.any():
+        raise ValueError("a fold leaves no sample with a weight above zero to fit")
+    return replace(problem, samples=own, skipped=problem.model.certain_rows(own))
+
+
 def search_grid(
     problem: Problem,
     folds: Iterable[tuple[Array, Array]],
@@ -43,10 +51,7 @@ def search_grid(
     """
 
     def search(fold: tuple[Array, Array]) -> tuple[list[Fit], list[float]]:
-        own = problem.samples.take(fold[0])
-        if not own.weights.any():
-            raise ValueError("a fold leaves no sample with a weight above zero to fit")
-        rest = replace(problem, samples=own, skipped=problem.model.certain_rows(own)).prepared()
+        rest = on_rows(problem, fold[0]).prepared()
         fits = [fit for ratio in l1_ratios for fit in fit_path(rest, Cs, ratio)]
         return fits, rate(fits, fold[1])
 
@@ -60,3 +65,15 @@ def best_of(scores: Array) -> tuple[Array, ...]:
     """Each fold's best C and ratio, as positions. A tie goes to the earlier C; NaN never wins."""
     by_C = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2)
     return np.unravel_index(by_C.reshape(len(scores), -1).argmax(axis=1), by_C.shape[1:])
+
+
+def one_standard_error(scores: Array) -> tuple[Vector, int, int]:
+    """From scores by fold and increasing C: the standard errors of their means, the position of
+    the best mean, and the first whose mean is within the best one's standard error of it.
+    """
+    means, folds = scores.mean(axis=0), len(scores)
+    with np.errstate(invalid="ignore"):  # a score may be infinite
+        errors = np.sqrt(((scores - means) ** 2).sum(axis=0) / (folds * max(folds - 1, 1)))
+    best = int(np.where(np.isnan(means), -np.inf, means).argmax())
+    close = np.flatnonzero(means >= means[best] - errors[best])
+    return errors, best, int(close.min(initial=best))

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Array, Vector
+from ..objectives import Logistic
 from ..penalties import BoundedL1
+from .families import LEAST_SHARE, Family
 from .samples import Samples
-
-# Stands for the share of a class that has no weight, so that its intercept is finite.
-_LEAST_SHARE = 1e-15
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,8 @@ class Description:
     bounds: tuple[Array, Array] | None = None
     #: For each row, what multiplies the s_i of its own class, and what those of the rest.
     side_weights: Array | None = None
+    #: For regression, the distribution whose loss this is, if there is one.
+    family: Family | None = None
 
     def targets(self, samples: Samples, row: int) -> tuple[Array, Vector]:
         """The targets and the s_i in the fit of this row."""
@@ -58,11 +59,13 @@ class Description:
         return f, BoundedL1(l1 if np.ptp(l1) else l1[0], *ends) if l1.any() or ends else None
 
     def null_table(self, samples: Samples) -> Array:
-        """Zeros or the nearest bounds, but for a free intercept that fits the classes' shares."""
+        """Zeros or the nearest bounds, but for a free intercept that fits y on average."""
         table = np.zeros((self.classes.size, self.factors.size))
-        if self.has_free_intercept and self.scheme != "regression":
+        if self.has_free_intercept and self.family is not None:
+            table[0, -1] = self.family.null_margin(samples)
+        elif self.has_free_intercept and self.scheme != "regression":
             totals = np.bincount(samples.y, samples.weights, minlength=self.classes.max() + 1)
-            shares = np.clip(totals[self.classes] / totals.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE)
+            shares = np.clip(totals[self.classes] / totals.sum(), LEAST_SHARE, 1 - LEAST_SHARE)
             logs = np.log(shares if self.scheme == "multinomial" else shares / (1 - shares))
             # An offset may account for the shares, but hardly for a certainty.
             rows = slice(None) if samples.offset is None else self.certain_rows(samples)
@@ -80,6 +83,10 @@ class Description:
     @property
     def has_free_intercept(self) -> bool:
         return self.constant is not None and self.factors[-1] == 0
+
+    @property
+    def is_likelihood(self) -> bool:
+        return self.family is not None or self.loss is Logistic or self.scheme == "multinomial"
 
     def split(self, tables: Array) -> tuple[Array, Array]:
         """The features' weights, and the intercepts."""

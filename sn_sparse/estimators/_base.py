@@ -1,17 +1,15 @@
-"""What the estimators share: parameters, checking the data, and predicting."""
+"""What all estimators share: parameters, reading the data, margins and standard errors."""
 
 import warnings
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.special import log_expit, log_softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._glm.description import Description
@@ -19,66 +17,65 @@ from .._glm.problem import Fit, Problem
 from .._glm.samples import Samples
 from .._inputs.checks import as_offset, as_weights, check_indices, real_array
 from .._kernels.jit import Array, Vector
-from .._newton.result import Status
-from ._settings import describe, problem_of
+from .._newton.result import Outcome, Status
+from ._frames import Encoding
+from ._scaling import Scaling
+from ._settings import check_flags, choice
+from ._standard_errors import StandardErrors, standard_errors
 
 _COMPLAINTS = {
     Status.MAX_ITER: "it reached max_iter. Raise max_iter, or tol.",
     Status.MAX_TIME: "it reached max_time. Raise max_time, or tol.",
-    Status.UNBOUNDED: (
-        "the classes are separable, so with no penalty the likelihood has no maximum and the "
-        "coefficients' size is arbitrary. Use a finite C."
-    ),
-    Status.STALLED: "rounding error stopped it. Raise tol, lower C, or rescale the features.",
+    Status.STALLED: "rounding error stopped it. Raise tol or the penalty, or rescale the features.",
     Status.NOT_FINITE: "the arithmetic overflowed. Rescale the features, the weights or C.",
 }
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class LogisticModel(ClassifierMixin, BaseEstimator):
-    """Its fields are the parameters that `LogisticRegression` explains."""
+class LinearEstimator(BaseEstimator):
+    """Its fields are the parameters that docs/regression.md explains."""
 
-    penalty: str | None = "auto"
     penalty_factor: Any = None
     bounds: Any = None
-    class_weight: Any = None
     tol: float = 1e-4
-    max_iter: int = 1000
+    max_iter: int | None = 1000
     max_time: float | None = None
-    solver: str = "auto"
-    intercept_scaling: float = 1
-    multi_class: str = "auto"
     n_jobs: int | None = None
     verbose: int = 0
-    dual: bool = False
-    random_state: Any = None
+    categorical_features: Any = "from_dtype"
+    drop_first: bool = False
+    handle_unknown: str = "error"
 
-    def decision_function(self, X: Any, *, offset: Any = None) -> Array:
-        """`X @ coef_.T + intercept_ + offset`: a vector for two classes, else a column a class."""
-        check_is_fitted(self, "coef_")
-        X = self._validate(X, reset=False)
-        scores = X @ self.coef_.T
-        scores = (scores.toarray() if sp.issparse(scores) else scores) + self.intercept_
-        if offset is not None:
-            scores += as_offset(offset, scores.shape)
-        return scores[:, 0] if scores.shape[1] == 1 else scores
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The name of each entry of `coef_`. That of a level is `column[level]`."""
+        check_is_fitted(self)
+        own = getattr(self, "feature_names_in_", None)
+        names = own if input_features is None else np.asarray(input_features, dtype=object)
+        if names is None:
+            names = [f"x{j}" for j in range(self.n_features_in_)]
+        if len(names) != self.n_features_in_ or (own is not None and list(names) != list(own)):
+            raise ValueError("input_features must be the names of the columns that were fitted")
+        return np.array(self._encoding.names(names) if self._encoding else names, dtype=object)
 
-    def predict(self, X: Any, *, offset: Any = None) -> Array:
-        """The most probable class of each sample."""
-        scores = self.decision_function(X, offset=offset)
-        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
+    def standard_errors(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        robust: bool = False,
+        frequency_weights: bool = False,
+    ) -> StandardErrors:
+        """Of `coef_` and `intercept_`, given the data of the fit again.
 
-    def predict_proba(self, X: Any, *, offset: Any = None) -> Array:
-        """The probability of each class, in the order of `classes_`."""
-        return np.exp(self.predict_log_proba(X, offset=offset))
-
-    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Array:
-        """The logarithm of `predict_proba`, which stays finite where that rounds to zero."""
-        scores = self.decision_function(X, offset=offset)
-        if scores.ndim == 1:
-            scale = 2 if self._scheme == "pair" else 1
-            return log_expit(scale * np.column_stack([-scores, scores]))
-        return log_softmax(log_expit(scores) if self._scheme == "ovr" else scores, axis=1)
+        `robust` takes the sandwich (HC0), which does not trust the model's variance.
+        `frequency_weights` says that a weight counts repeated rows, and not the observations of
+        which a row is the mean. Where there are none, as with L1, a `ValueError` says why.
+        """
+        check_is_fitted(self)
+        problem, _ = copy(self)._read(X, y, sample_weight, offset, reset=False)
+        return standard_errors(self, problem, robust=robust, counts=frequency_weights)
 
     def sparsify(self) -> Any:
         """Store `coef_` as a sparse matrix, and return the estimator."""
@@ -100,36 +97,88 @@ class LogisticModel(ClassifierMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    # The default serves a model whose `coef_`, `intercept_` and `classes_` were set by hand.
-    _scheme = "multinomial"
     # From 1.10 on, scikit-learn routes weights unasked to estimators that say this, as its own do.
     _auto_request_sample_weight = True
+    _scaling = Scaling()
+    _encoding = cast(Encoding | None, None)  # an annotation would make it a parameter
+    # What the copy that a scorer sees knows of its samples, since no scorer passes offsets on.
+    _held_out = cast(Samples | None, None)
 
-    def _validate(self, X: Any, **more: Any) -> Any:
+    def _read(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any, *, reset: bool = True
+    ) -> tuple[Problem, Any]:
+        """The checked problem, and the classes if there are any."""
+        raise NotImplementedError
+
+    def _penalty(self) -> tuple[float, float]:
+        """alpha, which for a classifier is `1 / C`, and the share of L1."""
+        raise NotImplementedError
+
+    def _adopt(self, table: Array, classes: Any, model: Description) -> None:
+        """Set `coef_` and what goes with it."""
+        raise NotImplementedError
+
+    def _rate(self, margins: Array, model: Description, y: Array, weights: Vector) -> Vector:
+        """A path's default scores, from its margins by step, row of the table and sample."""
+        raise NotImplementedError
+
+    def _for_path(self) -> tuple[Any, dict[str, Any]]:
+        """The estimator of a path's steps, and the settings of the path that this one implies."""
+        return self, {}
+
+    def _features(self, X: Any, *, reset: bool) -> Any:
+        """X as a checked matrix."""
+        if self._held_out is not None and X is self._held_out.X:
+            return X
+        lenient = choice(self.handle_unknown, "handle_unknown", ("error", "ignore")) == "ignore"
+        if reset:
+            check_flags(self)
+            self._encoding = Encoding.of(X, self.categorical_features, self.drop_first)
+        if self._encoding is not None:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            X = self._encoding.matrix(X, allow_unseen=lenient)
+            if 0 in X.shape:
+                raise ValueError(f"X must have samples and features, but has shape {X.shape}")
+            return X
         if sp.issparse(X) and X.ndim == 2:  # scikit-learn and SciPy take the indices on trust
             check_indices(X, "X")
-        return validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32], **more)
+        kinds = [np.float64, np.float32]
+        return validate_data(self, X, reset=reset, accept_sparse="csr", dtype=kinds)
 
-    def _read(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> tuple[Problem, Array]:
-        """The checked problem, with the class weights applied, and the classes."""
-        X, y = self._validate(X, y=y)
-        check_classification_targets(y)
-        classes, labels = np.unique(y, return_inverse=True)
-        weights = sample_weights(sample_weight, y.size)
-        if self.class_weight is not None:
-            weights *= _class_weights(self.class_weight, classes, labels, weights)[labels]
-        if len(present := classes[np.bincount(labels, weights) > 0].tolist()) < 2:
+    @property
+    def _widths(self) -> Array:
+        """How many features each column of X has."""
+        return self._encoding.widths if self._encoding else np.ones(self.n_features_in_, int)
+
+    def _margins(self, X: Any, offset: Any) -> Array:
+        """A column for each row of `coef_`."""
+        check_is_fitted(self, "coef_")
+        coef = self.coef_ if sp.issparse(self.coef_) else np.atleast_2d(self.coef_)
+        margins = self._features(X, reset=False) @ coef.T
+        margins = (margins.toarray() if sp.issparse(margins) else margins) + self.intercept_
+        offset = offset if self._held_out is None else self._held_out.offset
+        if offset is not None:
+            margins += as_offset(offset, margins.shape)
+        return margins
+
+    def _table(self) -> Array:
+        """`coef_` and `intercept_`, as `Problem.fit` takes them."""
+        coef = np.atleast_2d(self.coef_.toarray() if sp.issparse(self.coef_) else self.coef_)
+        intercept = np.broadcast_to(getattr(self, "intercept_", 0.0), len(coef))
+        table = np.column_stack([coef, intercept]) if self.fit_intercept else coef
+        return table.astype(np.float64)
+
+    def _previous(self, rows: int) -> Array | None:
+        """The table of a warm start."""
+        if not self.warm_start or not hasattr(self, "coef_"):
+            return None
+        table, shape = self._table(), (rows, int(self._widths.sum()))
+        if (own := (len(table), table.shape[1] - self.fit_intercept)) != shape:
             raise ValueError(
-                "a fit needs samples of at least 2 classes with a weight above zero, but the data "
-                + (f"contains only one class: {present[0]!r}" if present else "contains none")
+                "warm_start needs the classes, targets and features of the previous fit: coef_ "
+                f"has shape {own}, but this data needs {shape}"
             )
-        model = describe(self, X.shape[1], classes.size)
-        offset = None if offset is None else as_offset(offset, (y.size, model.classes.size))
-        return problem_of(self, model, Samples(X, labels, weights, offset)), classes
-
-    def _adopt(self, table: Array, classes: Array, model: Description) -> None:
-        self.classes_, self._scheme = classes, model.scheme
-        self.coef_, self.intercept_ = model.split(table)
+        return table
 
 
 def sample_weights(given: Any, size: int) -> Vector:
@@ -144,15 +193,12 @@ def sample_weights(given: Any, size: int) -> Vector:
     return weights
 
 
-def warn_of_failures(fits: Iterable[Fit]) -> None:
-    failures = [end for fit in fits for end in fit.outcomes.values() if not end.success]
-    for complaint in dict.fromkeys(_COMPLAINTS.get(end.status, end.message) for end in failures):
+def outcomes_of(fits: Iterable[Fit]) -> list[Outcome]:
+    return [outcome for fit in fits for outcome in fit.outcomes.values()]
+
+
+def warn_of_failures(estimator: Any, outcomes: Iterable[Outcome]) -> None:
+    complaints = _COMPLAINTS | {Status.UNBOUNDED: estimator._no_minimum}
+    failures = (complaints.get(end.status, end.message) for end in outcomes if not end.success)
+    for complaint in dict.fromkeys(failures):
         warnings.warn(f"The fit did not converge: {complaint}", ConvergenceWarning, stacklevel=3)
-
-
-def _class_weights(given: Any, classes: Array, labels: Array, weights: Vector) -> Vector:
-    if isinstance(given, str) and given == "balanced":
-        totals = np.bincount(labels, weights)
-        return totals.sum() / (np.count_nonzero(totals) * np.where(totals > 0, totals, np.inf))
-    by_class = compute_class_weight(given, classes=classes, y=classes)
-    return as_weights(by_class, "class_weight", classes.size)

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import check_cv
-from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._glm.cross_validation import best_of, search_grid
 from .._glm.problem import Fit
 from .._kernels.jit import Array, Vector
-from ._base import LogisticModel, sample_weights, warn_of_failures
-from ._logistic import LogisticRegression
+from ._base import outcomes_of, warn_of_failures
+from ._logistic import LogisticModel, LogisticRegression
 from ._scoring import scorer_of
+from ._search import Search, SplitterRouting
 from ._settings import grids_of, inverse, l1_share, unless_deprecated, uses_alpha
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class LogisticRegressionCV(LogisticModel):
+class LogisticRegressionCV(SplitterRouting, LogisticModel):
     """A drop-in for scikit-learn's `LogisticRegressionCV`: one warm-started path for each fold.
 
     Parameters
@@ -70,27 +68,15 @@ class LogisticRegressionCV(LogisticModel):
         (grid, alphas), ratios = grids_of(self.Cs, self.alphas), self._ratios()
         problem, classes = self._read(X, y, sample_weight, offset)
         scorer = scorer_of(self.scoring, classes, on_folds=True)
-        samples, y = problem.samples, classes[problem.samples.y]
-        folds = list(check_cv(self.cv, y, classifier=True).split(samples.X, y, groups))
-        if not folds:
-            raise ValueError("cv gave no folds")
-        # Scores count the samples' own weights, without those of the classes.
-        weights = None if sample_weight is None else sample_weights(sample_weight, y.size)
-        each = problem if problem.threads is None else replace(problem, threads=1)
+        search = Search(self, problem, classes, sample_weight, groups)
+        folds, judge = search.folds(self.cv), self._single(None)
 
         def rate(fits: list[Fit], test: Array) -> list[float]:
-            held_out, judge, scores = samples.take(test), _HeldOutModel(), []
-            weighted = {} if weights is None else {"sample_weight": weights[test]}
-            judge.offset, judge.n_features_in_ = held_out.offset, self.n_features_in_
-            for fit in fits:
-                judge._adopt(fit.table, classes, problem.model)
-                scores.append(scorer(judge, held_out.X, y[test], **weighted))
-            return scores
+            return search.score(judge, (fit.table for fit in fits), test, scorer)
 
-        def on_threads(search: Any, folds: Any) -> Any:
-            return Parallel(self.n_jobs, prefer="threads")(map(delayed(search), folds))
-
-        fits, tables, scores = search_grid(each, folds, grid, ratios, rate, on_threads)
+        fits, tables, scores = search_grid(
+            search.problem, folds, grid, ratios, rate, search.on_threads
+        )
         n_iter = np.reshape([max(fit.iterations, default=0) for fit in fits], scores.shape)
         best_C, best_ratio = best_of(scores.mean(axis=0, keepdims=True) if self.refit else scores)
         table = tables[np.arange(len(folds)), best_ratio, best_C].mean(axis=0)
@@ -100,13 +86,14 @@ class LogisticRegressionCV(LogisticModel):
         elif best_C.size > 1:
             alpha = inverse(C)
         if self.refit:
-            fits.append(problem.prepared().fit(C, ratio, table))
-            table = fits[-1].table
-        self._adopt(samples.rounded(table), classes, problem.model)
+            fits.append(self._fit(problem, classes, C, ratio, table))
+        else:
+            self._adopt(self._rounded(problem, table), classes, problem.model)
+            self.gap_ = None
         self.Cs_, self.l1_ratios_ = grid, ratios if self._has_ratios() else np.array([None])
         self.alphas_ = alphas
         self._publish(float(C), float(alpha), float(ratio), scores, tables, n_iter)
-        warn_of_failures(fits)
+        warn_of_failures(self, outcomes_of(fits))
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -115,13 +102,24 @@ class LogisticRegressionCV(LogisticModel):
         weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
         return scorer_of(self.scoring, self.classes_, on_folds=False)(self, X, y, **weighted)
 
-    def get_metadata_routing(self) -> Any:
-        """`fit` asks for `groups` if its splitter does, unless `set_fit_request` has decided."""
-        request = super().get_metadata_routing()
-        if request.fit.requests.get("groups") is None and hasattr(self.cv, "get_metadata_routing"):
-            alias = get_routing_for_object(self.cv).split.requests.get("groups")
-            request.fit.add_request(param="groups", alias=alias)
-        return request
+    def _single(self, l1_ratio: float | None) -> LogisticRegression:
+        shared = {field.name: getattr(self, field.name) for field in fields(LogisticModel)}
+        return LogisticRegression(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept, **shared)
+
+    def _for_path(self) -> tuple[Any, dict[str, Any]]:
+        if (ratios := self._ratios()).size > 1:
+            raise ValueError("a path has one l1_ratio, but this estimator has several")
+        grid = self.alphas if uses_alpha(self.Cs, self.alphas, 10, "alphas or Cs") else self.Cs
+        grid = grid if np.ndim(grid) == 0 else grids_of(self.Cs, self.alphas)[1]
+        scoring = "accuracy" if self.scoring in (None, "warn") else self.scoring
+        cv = 5 if self.cv is None else self.cv
+        settings = {"alphas": unless_deprecated(grid, 10), "cv": cv, "scoring": scoring}
+        return self._single(float(ratios[0])), settings
+
+    def _penalty(self) -> tuple[float, float]:
+        if not self.refit:
+            raise ValueError("with refit=False the model is a mean of fits: it has no one penalty")
+        return inverse(np.ravel(self.C_)[0]), l1_share(self.penalty, np.ravel(self.l1_ratio_)[0])
 
     def _has_ratios(self) -> bool:
         return str(self.l1_ratios) not in ("None", "warn")
@@ -153,12 +151,3 @@ class LogisticRegressionCV(LogisticModel):
                 n_iter[None],
             )
         self.C_, self.alpha_, self.l1_ratio_, self.scores_, self.coefs_paths_, self.n_iter_ = found
-
-
-class _HeldOutModel(LogisticRegression):
-    """What a scorer sees. It knows the held-out samples' offsets, which no scorer passes on."""
-
-    offset: Array | None = None
-
-    def decision_function(self, X: Any, *, offset: Any = None) -> Array:
-        return super().decision_function(X, offset=self.offset)

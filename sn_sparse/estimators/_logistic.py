@@ -3,15 +3,96 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
+from scipy.special import log_expit, log_softmax
 
+from .._glm.description import Description
+from .._glm.families import Binomial
 from .._glm.path import fit_path
 from .._kernels.jit import Array, Vector
-from ._base import LogisticModel, warn_of_failures
-from ._settings import grid_of, l1_share, loss_weight
+from ..objectives import Logistic, Multinomial
+from ._base import outcomes_of, warn_of_failures
+from ._classifier import LinearClassifier
+from ._settings import (
+    SOLVERS,
+    UNSET,
+    choice,
+    grid_of,
+    inverse,
+    l1_share,
+    loss_weight,
+    penalty_terms,
+)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class LogisticModel(LinearClassifier):
+    """Its fields are the parameters that `LogisticRegression` explains."""
+
+    penalty: str | None = "auto"
+    solver: str = "auto"
+    multi_class: str = "auto"
+    dual: bool = False
+    categorical_features: Any = "auto"
+
+    def predict_proba(self, X: Any, *, offset: Any = None) -> Array:
+        """The probability of each class, in the order of `classes_`."""
+        return np.exp(self.predict_log_proba(X, offset=offset))
+
+    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Array:
+        """The logarithm of `predict_proba`, which stays finite where that rounds to zero."""
+        return _log_probabilities(self.decision_function(X, offset=offset), self._scheme)
+
+    _default_score = "negative log loss"
+
+    def _encode(self, y: Array) -> tuple[Array, Array]:
+        if y.dtype.kind != "f" or (y == np.floor(y)).all():
+            return super()._encode(y)
+        if (outside := (y < 0) | (y > 1)).any():
+            raise ValueError(
+                "Unknown label type: continuous. y must hold classes, or shares from 0 to 1, but "
+                f"row {outside.argmax()} is {y[outside.argmax()]}"
+            )
+        return np.arange(2), y.astype(np.float64)
+
+    def _describe(self, y: Array, weights: Vector, factors: Vector) -> tuple[Description, Any, Any]:
+        liblinear, count = choice(self.solver, "solver", SOLVERS) == "liblinear", factors.size
+        scheme = _scheme(self.multi_class, liblinear, count)
+        classes = np.arange(count) if count > 2 else np.array([1])
+        terms = penalty_terms(self, rows=classes.size, like_liblinear=liblinear)
+        if y.dtype.kind != "f":
+            loss = partial(Multinomial, n_classes=count) if scheme == "multinomial" else Logistic
+            return Description(loss, scheme, classes, *terms), y, weights * factors[y]
+        if scheme == "pair":
+            raise ValueError("multi_class='multinomial' needs classes, but y holds shares")
+        family, mixed = Binomial(), factors[0] * (1 - y) + factors[1] * y
+        model = Description(family.objective, "regression", classes, *terms, family=family)
+        return model, factors[1] * y / mixed, weights * mixed
+
+    def _rate(self, margins: Array, model: Description, y: Array, weights: Vector) -> Vector:
+        if model.classes.size == 1:
+            scale = 2 if model.scheme == "pair" else 1
+            return -Binomial().deviances(scale * margins[:, 0], y.astype(np.float64), weights) / 2
+        logs = [_log_probabilities(z.T, model.scheme)[np.arange(y.size), y] for z in margins]
+        return np.average(logs, axis=1, weights=weights)
+
+
+def _scheme(multi_class: Any, liblinear: bool, n_classes: int) -> str:
+    choice(multi_class, "multi_class", (*UNSET, "ovr", "multinomial"))
+    if multi_class == "multinomial":
+        return "multinomial" if n_classes > 2 else "pair"
+    if n_classes == 2:
+        return "binary"
+    return "ovr" if liblinear or multi_class == "ovr" else "multinomial"
+
+
+def _log_probabilities(scores: Array, scheme: str) -> Array:
+    if scores.ndim == 1:
+        return log_expit((2 if scheme == "pair" else 1) * np.column_stack([-scores, scores]))
+    return log_softmax(log_expit(scores) if scheme == "ovr" else scores, axis=1)
 
 
 @dataclass(repr=False, eq=False)
@@ -56,11 +137,17 @@ class LogisticRegression(LogisticModel):
         Whether to print a line for each iteration.
     dual, random_state
         Accepted, with no effect: the optimum does not depend on them.
+    categorical_features, drop_first, handle_unknown
+        Which columns of a data frame have levels, whether the first level goes without a weight,
+        and whether an unknown one is an "error" or counts as zero ("ignore"). "auto" reads
+        categories that are numbers as numbers, with a warning; "from_dtype" reads all as levels.
 
     Attributes
     ----------
     classes_, coef_, intercept_, n_iter_, n_features_in_, feature_names_in_
         As in scikit-learn.
+    gap_
+        The proved bound on the objective's error, or None.
     """
 
     C: float = 1.0
@@ -73,28 +160,29 @@ class LogisticRegression(LogisticModel):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
     ) -> LogisticRegression:
-        """Fit the model. `offset` is added to the decision function, and has its shape."""
+        """Fit the model. `offset` is added to the decision function, and has its shape.
+
+        A y of fractions from 0 to 1 holds shares of successes, whose trials are `sample_weight`.
+        """
         l1_ratio = l1_share(self.penalty, self.l1_ratio)
         C = loss_weight(self.penalty, self.C, self.alpha)
         problem, classes = self._read(X, y, sample_weight, offset)
-        start = self._previous((problem.model.classes.size, self.n_features_in_))
-        fit = problem.prepared().fit(C, l1_ratio, start)
-        self._adopt(problem.samples.rounded(fit.table), classes, problem.model)
-        self.n_iter_ = np.array(fit.iterations, dtype=np.int32)
-        warn_of_failures([fit])
+        fit = self._fit(problem, classes, C, l1_ratio, self._previous(problem.model.classes.size))
+        self._report(fit.iterations, [self.gap_])
+        warn_of_failures(self, outcomes_of([fit]))
         return self
 
-    def _previous(self, shape: tuple[int, int]) -> Array | None:
-        if not self.warm_start or not hasattr(self, "coef_"):
-            return None
-        coef = self.coef_.toarray() if sp.issparse(self.coef_) else np.asarray(self.coef_)
-        if coef.shape != shape:
-            raise ValueError(
-                f"warm_start needs the classes and features of the previous fit: coef_ has shape "
-                f"{coef.shape}, but this data needs {shape}"
-            )
-        intercept = np.broadcast_to(getattr(self, "intercept_", 0.0), shape[:1])
-        return np.column_stack([coef, intercept]) if self.fit_intercept else coef
+    def _penalty(self) -> tuple[float, float]:
+        C = loss_weight(self.penalty, self.C, self.alpha)
+        return inverse(C), l1_share(self.penalty, self.l1_ratio)
+
+    def _for_path(self) -> tuple[Any, dict[str, Any]]:
+        if self.penalty is None:
+            raise ValueError("a path needs a penalty, but this estimator has penalty=None")
+        return self.set_params(C=1.0, alpha=None), {}
+
+    def _report(self, iterations: list[int], gaps: list[Any]) -> None:
+        self.n_iter_, self.gap_ = np.array(iterations, dtype=np.int32), gaps[0]
 
 
 class RegularizationPath(NamedTuple):
@@ -122,7 +210,7 @@ def logistic_regression_path(
     l1_ratio = l1_share(estimator.penalty, estimator.l1_ratio)
     problem, classes = estimator._read(X, y, sample_weight, offset)
     fits = fit_path(problem.prepared(), grid, l1_ratio)
-    warn_of_failures(fits)
+    warn_of_failures(estimator, outcomes_of(fits))
     tables = problem.samples.rounded(np.array([fit.table for fit in fits]))
     n_iter = np.array([max(fit.iterations) for fit in fits])
     return RegularizationPath(grid, *problem.model.split(tables), n_iter, classes)

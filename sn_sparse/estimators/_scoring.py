@@ -9,10 +9,10 @@ from sklearn.metrics import get_scorer
 from .._kernels.jit import Array
 
 
-def scorer_of(scoring: Any, classes: Array, *, on_folds: bool) -> Any:
+def scorer_of(scoring: Any, classes: Array | None, *, on_folds: bool) -> Any:
     """The second of two classes is the positive one, unless the scorer was told otherwise."""
     scorer = get_scorer("accuracy" if scoring in (None, "warn") else scoring)
-    if not hasattr(scorer, "_score_func"):  # not from `make_scorer`, so it takes no settings
+    if classes is None or not hasattr(scorer, "_score_func"):  # only `make_scorer`'s has settings
         return scorer
     known = {"labels": classes} if on_folds else {}
     if classes.size == 2:

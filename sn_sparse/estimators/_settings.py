@@ -3,7 +3,7 @@
 import math
 import numbers
 import time
-from functools import partial
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -15,49 +15,59 @@ from .._inputs.bounds import split_bounds
 from .._inputs.checks import as_count, as_number, as_vector, as_weights, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_count
-from ..objectives import Logistic, Multinomial
+from .._newton.options import DEFAULT_MAX_ITER
 
-_SOLVERS = (
+SOLVERS = (
     *("auto", "lbfgs", "liblinear", "sag", "saga"),
     *("newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky"),
 )
 # "deprecated" is scikit-learn's own default, so that its `get_params()` can be passed on.
-_UNSET = ("auto", "deprecated")
+UNSET = ("auto", "deprecated")
 # For tol=0: about the square of a gradient's rounding error.
 _LEAST_FTOL = 1e-24
 
 
-def describe(estimator: Any, n_features: int, n_classes: int) -> Description:
-    """The model, for labels that are positions in `classes_`."""
-    for name in ("dual", "fit_intercept", "warm_start", "refit"):
+def check_flags(estimator: Any) -> None:
+    for name in (
+        "fit_intercept",
+        "warm_start",
+        "refit",
+        "positive",
+        "copy_X",
+        "drop_first",
+        "dual",
+    ):
         flag = getattr(estimator, name, False)
-        if not isinstance(
-            unless_deprecated(flag, False) if name == "dual" else flag, bool | np.bool_
-        ):
+        if name == "dual" and isinstance(flag, str) and flag in UNSET:
+            continue
+        if not isinstance(flag, bool | np.bool_):
             raise ValueError(f"{name} must be True or False, not {flag!r}")
-    liblinear = _choice(estimator.solver, "solver", _SOLVERS) == "liblinear"
-    scheme = _scheme(estimator.multi_class, liblinear, n_classes)
-    loss: Any = partial(Multinomial, n_classes=n_classes) if scheme == "multinomial" else Logistic
-    classes = np.arange(n_classes) if n_classes > 2 else np.array([1])
-    scaling = as_number(
-        unless_deprecated(estimator.intercept_scaling, 1), "intercept_scaling", above=0
-    )
+
+
+def penalty_terms(
+    estimator: Any, *, rows: int, like_liblinear: bool = False
+) -> tuple[Vector, float | None, tuple[Array, Array] | None]:
+    """A `Description`'s factors, constant and bounds, for a table of so many rows."""
+    widths, scaling = estimator._widths, getattr(estimator, "intercept_scaling", 1)
+    scaling = as_number(unless_deprecated(scaling, 1), "intercept_scaling", above=0)
     given = 1.0 if estimator.penalty_factor is None else estimator.penalty_factor
-    factors, constant = as_weights(given, "penalty_factor", n_features), None
+    n_features, constant = int(widths.sum()), None
+    factors = as_weights(_by_feature(given, widths), "penalty_factor", n_features)
     if estimator.fit_intercept:  # LIBLINEAR's is one more feature, penalized like the rest
-        factors, constant = np.append(factors, liblinear), scaling if liblinear else 1.0
-    bounds = _bounds(estimator.bounds, classes.size, n_features, factors.size)
-    return Description(loss, scheme, classes, factors, constant, bounds)
+        factors, constant = np.append(factors, like_liblinear), scaling if like_liblinear else 1.0
+    positive = getattr(estimator, "positive", False)
+    return factors, constant, _bounds(estimator.bounds, positive, widths, (rows, factors.size))
 
 
-def problem_of(estimator: Any, model: Description, samples: Samples) -> Problem:
+def problem_of(estimator: Any, model: Description, samples: Samples, tol: Any) -> Problem:
     """With the estimator's limits. Its time starts now."""
     unlimited = estimator.max_time in (None, math.inf)
     seconds = math.inf if unlimited else as_number(estimator.max_time, "max_time", at_least=0)
     deadline, verbose = time.monotonic() + seconds, as_count(estimator.verbose, "verbose") > 0
     # The objective's error goes with the square of the gradient that `tol` bounds.
-    ftol = max(as_number(estimator.tol, "tol", at_least=0) ** 2, _LEAST_FTOL)
-    fixed = {"ftol": ftol, "max_iter": as_count(estimator.max_iter, "max_iter"), "verbose": verbose}
+    ftol = max(as_number(tol, "tol", at_least=0) ** 2, _LEAST_FTOL)
+    max_iter = DEFAULT_MAX_ITER if estimator.max_iter is None else estimator.max_iter
+    fixed = {"ftol": ftol, "max_iter": as_count(max_iter, "max_iter"), "verbose": verbose}
 
     def options(row: int, f: Any) -> dict[str, Any]:
         return fixed | {"max_time": max(0.0, deadline - time.monotonic())}
@@ -69,20 +79,11 @@ def unless_deprecated(value: Any, default: Any) -> Any:
     return default if isinstance(value, str) and value == "deprecated" else value
 
 
-def _choice(value: Any, name: str, options: tuple[str | None, ...]) -> Any:
+def choice(value: Any, name: str, options: tuple[str | None, ...]) -> Any:
     if not (value is None or isinstance(value, str)) or value not in options:
         shown = ", ".join(repr(option) for option in options if option != "deprecated")
         raise ValueError(f"{name} must be one of {shown}, not {value!r}")
     return value
-
-
-def _scheme(multi_class: Any, liblinear: bool, n_classes: int) -> str:
-    _choice(multi_class, "multi_class", (*_UNSET, "ovr", "multinomial"))
-    if multi_class == "multinomial":
-        return "multinomial" if n_classes > 2 else "pair"
-    if n_classes == 2:
-        return "binary"
-    return "ovr" if liblinear or multi_class == "ovr" else "multinomial"
 
 
 def _threads(n_jobs: Any) -> int | None:
@@ -94,20 +95,33 @@ def _threads(n_jobs: Any) -> int | None:
     return min(jobs, thread_count()) if jobs > 0 else max(1, thread_count() + 1 + jobs)
 
 
-def _bounds(given: Any, rows: int, n_features: int, width: int) -> tuple[Array, Array] | None:
-    if given is None:
+def _by_feature(given: Any, widths: Array) -> Any:
+    """What is given for a categorical column holds for each of its levels."""
+    if np.shape(given)[-1:] == widths.shape and widths.sum() != widths.size:
+        return np.repeat(given, widths, axis=-1)
+    return given
+
+
+def _bounds(
+    given: Any, positive: bool, widths: Array, shape: tuple[int, int]
+) -> tuple[Array, Array] | None:
+    if given is None and not positive:
         return None
-    ends = split_bounds(given, n_features, stacklevel=4)
-    lower, upper = np.full((rows, width), -np.inf), np.full((rows, width), np.inf)
+    rows, n_features = shape[0], int(widths.sum())
+    by_column = isinstance(given, Sized) and len(given) == widths.size != 2
+    ends = split_bounds(given, widths.size if by_column else n_features, stacklevel=6)
+    lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
     for end, full, name in zip(ends, (lower, upper), ("lower", "upper"), strict=True):
         if end is not None:
-            array = real_array(end, f"the {name} end of bounds")
+            array = _by_feature(real_array(end, f"the {name} end of bounds"), widths)
             if array.shape not in ((), (n_features,), (rows, n_features)):
                 raise ValueError(
                     f"the {name} end of bounds must be a number or have shape {(n_features,)} "
                     f"or {(rows, n_features)}, not {array.shape}"
                 )
             full[:, :n_features] = array
+    if positive:
+        lower[:, :n_features] = np.maximum(lower[:, :n_features], 0.0)
     empty = np.argwhere(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))
     if empty.size:
         raise ValueError(f"no number lies within the bounds of feature {empty[:, 1].min()}")
@@ -116,7 +130,7 @@ def _bounds(given: Any, rows: int, n_features: int, width: int) -> tuple[Array, 
 
 def l1_share(penalty: Any, l1_ratio: Any) -> float:
     """The share of L1 in the penalty. A `penalty` that is given overrules `l1_ratio`."""
-    _choice(penalty, "penalty", (*_UNSET, "l1", "l2", "elasticnet", None))
+    choice(penalty, "penalty", (*UNSET, "l1", "l2", "elasticnet", None))
     if l1_ratio is None and penalty == "elasticnet":
         raise ValueError("l1_ratio must be specified when penalty is elasticnet")
     ratio = 0.0 if l1_ratio is None else as_number(l1_ratio, "l1_ratio", at_least=0, at_most=1)
@@ -173,3 +187,11 @@ def grids_of(Cs: Any, alphas: Any) -> tuple[Vector, Vector]:
     if strengths.size == 0 or strengths.min() < 0:
         raise ValueError(f"alphas must be a count or a list of numbers from 0 up, not {alphas!r}")
     return inverse(strengths), strengths
+
+
+def count_or_values(alphas: Any, n_alphas: Any) -> Any:
+    """A regressor's grid. Older scikit-learn leaves `alphas` unset and counts in `n_alphas`."""
+    is_unset = alphas is None or (isinstance(alphas, str) and alphas == "warn")
+    if is_unset or (isinstance(alphas, numbers.Integral) and alphas == 100):
+        return 100 if unless_deprecated(n_alphas, None) is None else n_alphas
+    return alphas

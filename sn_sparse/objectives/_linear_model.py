@@ -52,7 +52,8 @@ class LinearModel(RowModel):
     def _set_up(self, loss: Loss, X: Any, y: Any, offset: Any, *settings: Any) -> None:
         design, ridge, weights = self._read(X, *settings)
         y = as_vector(y, "y", weights.size)
-        targets = loss._targets(_as_signs(y, design) if loss.binary else y)
+        loss, y = _read_labels(loss, y, design) if loss.binary else (loss, y)
+        targets = loss._targets(y)
         self._offset = None if offset is None else as_vector(offset, "offset", weights.size)
         RowModel.__init__(self, design, WeightedLoss(loss, targets, weights), ridge)
 
@@ -99,10 +100,13 @@ class Classification(LinearModel):
         self._set_up(self._loss, X, y, offset, C, l2, intercept, sample_weight)
 
 
-def _as_signs(labels: Vector, design: Design) -> Vector:
+def _read_labels(loss: Loss, labels: Vector, design: Design) -> tuple[Loss, Vector]:
     """-1 and +1 from any two labels, of which one process may hold only one."""
     high, minus_low = design.team.largest(labels.max(initial=-np.inf), -labels.min(initial=np.inf))
-    if not ((labels == -minus_low) | (labels == high)).all():
+    others = np.count_nonzero((labels != -minus_low) & (labels != high))
+    if (wider := loss._for_many_labels(-minus_low, high)) and design.team.total(others):
+        return wider, labels
+    if others:
         count = np.union1d(labels, [-minus_low, high]).size
         raise ValueError(f"y must hold two labels, but holds {count}")
-    return np.where(labels > (-minus_low if -minus_low < high else 0), 1.0, -1.0)
+    return loss, np.where(labels > (-minus_low if -minus_low < high else 0), 1.0, -1.0)

@@ -47,6 +47,10 @@ class Loss:
     def _has_gap(self) -> bool:
         return getattr(self.conjugate, "__func__", None) is not Loss.conjugate
 
+    def _for_many_labels(self, low: float, high: float) -> "Loss | None":
+        """What stands in for a binary loss if y holds more than two values, within this range."""
+        return None
+
     def _targets(self, y: Vector) -> Array:
         """y, checked and in the form that the other methods take."""
         return y

@@ -1,48 +1,21 @@
 """Poisson regression."""
 
-import math
 from typing import Any
 
 from .._core.penalty import Penalty
-from .._kernels.jit import Array, Vector, kernel
+from .._kernels.jit import Array, Vector
 from ._empty_levels import unbounded_columns
 from ._entropy import relative_entropy
 from ._linear_model import Regression
-from ._loss import CompiledLoss
+from ._tweedie import TweedieLoss
 
 
-@kernel
-def _fill(z: Vector, counts: Vector, weights: Vector, slopes: Vector, curvatures: Vector) -> float:
-    total = 0.0
-    for i in range(z.size):
-        mean = math.exp(z[i]) if weights[i] > 0 else 0.0
-        deviance = mean
-        if counts[i] > 0:
-            # Near a fit, the plain formula would lose its digits to cancellation.
-            excess = z[i] - math.log(counts[i])
-            rise = counts[i] * math.expm1(excess) if abs(excess) < 1 else mean - counts[i]
-            deviance = rise - counts[i] * excess
-        total += weights[i] * deviance
-        slopes[i] = weights[i] * (mean - counts[i])
-        curvatures[i] = weights[i] * mean
-    return total
-
-
-class PoissonLoss(CompiledLoss):
-    _fill = staticmethod(_fill)
-
-    def _targets(self, y: Vector) -> Vector:
-        if y.min(initial=0.0) < 0:
-            raise ValueError(f"y must not be negative, but holds {y.min()}")
-        return y
+class PoissonLoss(TweedieLoss):
+    def __init__(self) -> None:
+        super().__init__(1.0)
 
     def _fenchel_gap(self, z: Vector, y: Array, weights: Vector, at: Any, shift: Vector) -> float:
-        return relative_entropy(at[2], shift, z)
-
-    def _why_no_minimizer(self, z: Vector, y: Array, weights: Vector) -> str | None:
-        if not (((y == 0) & (z < 0)) | (weights == 0)).all():
-            return None
-        return "every count is zero, so with no penalty the weights grow without limit"
+        return relative_entropy(at[2], shift, z)  # finite also where a mean has underflowed
 
 
 class Poisson(Regression):
@@ -55,7 +28,7 @@ class Poisson(Regression):
     _loss = PoissonLoss()
 
     def _caveats(self, psi: Penalty | None) -> list[str]:
-        used, counts = 1.0 * (self._rows.weights > 0), self._rows.targets
+        used, counts = 1.0 * (self._rows.weights > 0), self._rows.targets[:, 1]
         rows = used * (counts > 0), used * (counts == 0)
         columns = unbounded_columns(self._design, self._ridge == 0, psi, *rows)
         warning = (

@@ -1,0 +1,83 @@
+"""The range of penalties over which a model changes, from its derivatives at the empty model."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.work import Work
+from .._kernels.jit import Array, Vector
+from .problem import Problem
+
+# A ridge of this multiple of the curvature's trace leaves no weight a tenth of its free size.
+_CRUSHING = 10.0
+# The empty model's gradient decides the grid's digits, and its fit is small.
+_FTOL = 1e-20
+
+
+class EmptyModel:
+    """The fit under an infinite penalty, where only the unpenalized weights have moved.
+
+    The problem must be prepared. A strength here is `1 / C`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        model = self._model = problem.model
+        self._table = table = _fit_free_columns(problem)
+        height = len(table) if model.scheme == "multinomial" else 1
+        self._points = [
+            model.objective(problem.samples, rows, math.inf, 0.0)[0]._evaluate(
+                table[rows].T.ravel(), Work()
+            )
+            for rows in (slice(first, first + height) for first in range(0, len(table), height))
+        ]
+        #: In the form that `Problem.fit` takes and gives.
+        self.table = table.copy()
+        if model.constant is not None:
+            shift = (table * problem.centers).sum(axis=1)
+            self.table[:, -1] = model.constant * table[:, -1] - shift
+
+    def freeing_strength(self) -> float:
+        """The strength of L1 below which a penalized weight moves, or 0 if none ever does."""
+        slopes, table = self._by_row([point.gradient for point in self._points]), self._table
+        lower, upper = self._model.bounds or (-np.inf, np.inf)
+        # A step towards zero would leave the bounds, so only those away from it count.
+        pulls = np.maximum(-slopes * (table < upper), slopes * (table > lower))
+        return float(self._over_factors(pulls).max(initial=0.0))
+
+    def ridge_range(self) -> tuple[float, float]:
+        """A strength of ridge that leaves next to nothing, and one that halves a typical weight."""
+        diagonal = self._by_row([point.hessian().diagonal() for point in self._points])
+        curvatures = self._over_factors(diagonal).max(axis=0)
+        if not curvatures.any():
+            return 0.0, 0.0
+        return _CRUSHING * float(curvatures.sum()), float(np.median(curvatures[curvatures > 0]))
+
+    def _by_row(self, vectors: list[Vector]) -> Array:
+        return np.vstack([vector.reshape(self._table.shape[1], -1).T for vector in vectors])
+
+    def _over_factors(self, table: Array) -> Array:
+        factors = self._model.factors
+        return table[:, factors > 0] / factors[factors > 0]
+
+
+def _fit_free_columns(problem: Problem) -> Array:
+    """The table for the prepared design's own columns."""
+    model, samples = problem.model, problem.samples
+    table, free = model.null_table(samples), np.flatnonzero(model.factors == 0)
+    if not free.size:
+        return table
+    held, offset = table * (model.factors > 0), samples.offset
+    if held.any():  # by bounds that exclude zero
+        margins = np.column_stack([samples.X.times(row) for row in held])
+        offset = margins if offset is None else offset + margins
+    bounds: Any = model.bounds and tuple(end[:, free] for end in model.bounds)
+    narrow = Problem(
+        replace(model, factors=model.factors[free], constant=None, bounds=bounds),
+        replace(samples, X=samples.X.stored_columns(free), offset=offset),
+        lambda row, f: problem.options(row, f) | {"ftol": _FTOL, "verbose": False},
+        problem.threads,
+    )
+    table[:, free] = narrow.fit(math.inf, 0.0, table[:, free]).table
+    return table
