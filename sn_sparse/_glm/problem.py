@@ -67,9 +67,9 @@ class Problem:
             design, centers = as_design(X, "X", constant_column=constant), np.zeros(1)
             # With the same metric, a weighted row and a repeated one give the same iterates.
             design.row_counts = counts = weights / weights.mean()
-            if self.model.has_free_intercept:  # it absorbs any shift, and its column made a copy
+            if self.model.has_free_intercept:  # it absorbs any shift
                 share = _OFF_SHARE if isinstance(X, np.ndarray) else FAR_SHARE
-                design, centers = centered(design, share, overwrite=True) or (design, centers)
+                design, centers = centered(design, share) or (design, centers)
                 design.row_counts = counts
         return replace(self, samples=Samples(design, samples.y, weights, offset), centers=centers)
 

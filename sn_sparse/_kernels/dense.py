@@ -1,12 +1,46 @@
-"""Small dense matrices, where BLAS would spend longer on its threads than on the arithmetic."""
+"""Dense matrices, in work where BLAS would spend longer on its threads than on the arithmetic."""
 
 from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, simd_kernel
+from .jit import Array, Vector, kernel, simd_kernel
+from .rows import row_add, row_dot
 
 _BLOCK = 128
+# Rows that are gathered together, so that each column gets a whole cache line.
+_TILE = 16
+
+
+@simd_kernel
+def times_some(starts: Array, values: Array, used: Array, v: Vector, out: Vector) -> None:
+    """out <- A v, for a v that is zero but for the `used` entries."""
+    for i in range(out.size):
+        total = 0.0
+        for j in used:
+            total += values[starts[i] + np.uint64(j)] * v[j]
+        out[i] = total
+
+
+@kernel
+def gather_columns(starts: Array, values: Array, chosen: Array, first: int, out: Array) -> None:
+    """out[k, first + i] <- A[i, chosen[k]]."""
+    for tile in range(0, starts.size - 1, _TILE):
+        for k in range(chosen.size):
+            for i in range(tile, min(tile + _TILE, starts.size - 1)):
+                out[k, first + i] = values[starts[i] + np.uint64(chosen[k])]
+
+
+@simd_kernel
+def add_bordered_gram_times(
+    starts: Array, columns: Any, values: Array, weights: Vector, v: Vector, out: Vector
+) -> None:
+    """As `rows.add_gram_times`, for a dense A with a column of ones appended."""
+    for i in range(weights.size):
+        if weights[i] != 0.0:
+            scale = weights[i] * (row_dot(None, values, starts[i], starts[i + 1], v) + v[-1])
+            row_add(None, values, starts[i], starts[i + 1], scale, out)
+            out[-1] += scale
 
 
 @simd_kernel

@@ -8,7 +8,7 @@ from numba import types
 
 from .jit import ONE, Array, Vector, inlined, intrinsic
 
-_AHEAD = np.uint64(32)
+_AHEAD, _LONGEST_SPAN = np.uint64(32), np.uint64(128)
 # Shorter vectors stay in a core's own cache.
 SCATTERED_FROM = 150_000
 
@@ -51,3 +51,22 @@ def prefetch_row(columns: Array | None, values: Array | None, start: Any) -> Non
     if values is not None:
         _prefetch(values, start)
         _prefetch(values, start + np.uint64(8))
+
+
+@kernel
+def prefetch_span(columns: Array, values: Array | None, start: Any, end: Any) -> None:
+    """Ask for a row that is visited out of order, or as much as makes the hardware follow."""
+    end = min(end, start + _LONGEST_SPAN)
+    for k in range(start, end + np.uint64(15), np.uint64(16)):
+        _prefetch(columns, k)
+    if values is not None:
+        for k in range(start, end + np.uint64(7), np.uint64(8)):
+            _prefetch(values, k)
+
+
+@kernel
+def prefetch_scattered(columns: Array, start: Any, end: Any, vector: Vector) -> None:
+    """Ask for the entries of a long vector that a row will need."""
+    if vector.size > SCATTERED_FROM:
+        for k in range(start, end):
+            _prefetch(vector, columns[k])

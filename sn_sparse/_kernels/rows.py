@@ -210,6 +210,22 @@ def copy_kept(
             k += ONE
 
 
+@kernel
+def copy_with_gaps(starts: Array, entries: Array, out: Array) -> None:
+    """Copy each row's entries, and skip one place after them."""
+    for i in range(starts.size - 1):
+        for k in range(starts[i], starts[i + 1]):
+            out[k + np.uint64(i)] = entries[k]
+
+
+@kernel
+def expand_rows(starts: Array, columns: Array, values: Any, chosen: Array, out: Array) -> None:
+    """Write the chosen rows' entries into dense rows of zeros."""
+    for place in range(chosen.size):
+        for k in range(starts[chosen[place]], starts[chosen[place] + 1]):
+            out[place, columns[k]] = value_at(values, k)
+
+
 @simd_kernel
 def inspect_entries(starts: Array, columns: Array, values: Array) -> tuple[int, int, int, int]:
     """The largest index, and the counts of entries out of order, not 1 and not finite."""

@@ -27,6 +27,8 @@ _BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 18, 256
 _EVEN = 4
 # A unit of overhead clears and adds up two doubles.
 _OVERHEAD_BYTES = 16
+# Picking one entry out of a dense row costs as much as reading this many in order.
+_LINE_ENTRIES = 16
 
 
 class Design(ABC):
@@ -159,8 +161,16 @@ class StoredDesign(Design):
         starts = np.arange(height + 1, dtype=np.uint64) * np.uint64(width)
         return cls(starts, None, np.ascontiguousarray(matrix).reshape(-1), width)
 
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.float64) if self.values is None else self.values.dtype
+
     def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> StoredDesign:
         return change(self)
+
+    def less(self, centers: Vector, *, far: bool) -> StoredDesign:
+        """A dense design with these taken from its rows. If `far`, that cancels most digits."""
+        return self.from_dense(self.matrix() - centers)
 
     def over_rows(
         self, task: Callable[[slice, Array], Any], work: float = 0, overhead: float = 0
@@ -194,6 +204,13 @@ class StoredDesign(Design):
 
     def times(self, v: Vector) -> Vector:
         out = np.empty(self.shape[0])
+        if self.columns is None and _LINE_ENTRIES * np.count_nonzero(v) < v.size:
+            used = np.flatnonzero(v)
+            self.over_rows(
+                lambda part, starts: dense.times_some(starts, self.values, used, v, out[part]),
+                work=_LINE_ENTRIES * (used.size + 1) * out.size,
+            )
+            return out
         self.over_rows(
             lambda part, starts: rows.times(starts, self.columns, self.values, v, out[part])
         )
@@ -258,19 +275,21 @@ class StoredDesign(Design):
 
     def _half_gram_by_blocks(self, weights: Vector) -> Array:
         width = self.shape[1]
-        matrix, curved = self.matrix(), np.flatnonzero(weights)
+        curved = np.flatnonzero(weights)
         half = np.zeros((width, width), order="F")
         height = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // max(width, 1))
         for first in range(0, curved.size if width else 0, height):
             chosen = curved[first : first + height]
-            block = matrix[chosen] if self.columns is None else matrix[chosen].toarray()
-            block = block * np.sqrt(weights[chosen])[:, None]
+            block = self.dense_rows(chosen) * np.sqrt(weights[chosen])[:, None]
             half = dsyrk(1.0, block.T, beta=1.0, c=half, overwrite_c=True)
         return half
 
     @cached_property
     def column_sizes(self) -> Array:
-        counts = np.ones(self.shape[0]) if self.row_counts is None else self.row_counts
+        counts = self.row_counts
+        return self.sizes_of_columns(np.ones(self.shape[0]) if counts is None else counts)
+
+    def sizes_of_columns(self, counts: Vector) -> Array:
         return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), (counts,)).T.copy()
 
     def matrix(self) -> Any:
@@ -279,6 +298,26 @@ class StoredDesign(Design):
             return self.values.reshape(self.shape)
         values = np.ones(self.entries) if self.values is None else self.values
         return sp.csr_matrix((values, self.columns, self.starts.view(np.int64)), shape=self.shape)
+
+    def dense_rows(self, part: slice | Array) -> Array:
+        """A[part], which may share memory and must not be changed."""
+        if self.columns is None:
+            return self.matrix()[part]
+        chosen = np.arange(*part.indices(self.shape[0])) if isinstance(part, slice) else part
+        out = np.zeros((chosen.size, self.shape[1]), self.dtype)
+        rows.expand_rows(self.starts, self.columns, self.values, chosen, out)
+        return out
+
+    def dense_columns(self, chosen: Array) -> Array:
+        """A new array with a row for each chosen column. If it is sparse, they must differ."""
+        if self.columns is not None:
+            return self.select_columns(chosen).dense_rows(slice(None)).T.copy()
+        out = np.empty((chosen.size, self.shape[0]), self.dtype)
+        self.over_rows(
+            lambda part, starts: dense.gather_columns(starts, self.values, chosen, part.start, out),
+            work=(out.size + 1) * _LINE_ENTRIES / 4,
+        )
+        return out
 
     def stored_columns(self, chosen: Array) -> StoredDesign:
         if chosen.size == self.shape[1]:

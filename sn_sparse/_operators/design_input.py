@@ -15,8 +15,9 @@ from .._inputs.checks import (
     require_real,
 )
 from .._kernels.jit import Array, Vector
-from .._kernels.rows import inspect_entries
+from .._kernels.rows import copy_with_gaps, inspect_entries
 from .._kernels.threads import in_parallel
+from .bordered import BorderedDesign
 from .design import Design, StoredDesign, read_only, split_rows, thread_share
 
 MAX_COLUMNS = 2**31 - 1
@@ -119,19 +120,24 @@ def _from_sparse(matrix: Any, name: str) -> StoredDesign:
 
 def _with_constant(design: StoredDesign, constant: float) -> StoredDesign:
     height, width = design.shape
+    if design.columns is None and width:
+        return BorderedDesign(design, constant)
+    if design.columns is None:
+        return StoredDesign.from_dense(np.full((height, 1), constant))
     values = design.values
     if values is None and constant != 1:
         values = np.ones(design.entries)
     if values is not None and float(values.dtype.type(constant)) != constant:
         values = values.astype(np.float64)
-    if design.columns is None:
-        return StoredDesign.from_dense(
-            np.hstack([values.reshape(height, width), np.full((height, 1), constant, values.dtype)])
-        )
-    ends = design.starts[1:].view(np.int64)
+
+    def appended(entries: Array, last: float) -> Array:
+        out = np.full(entries.size + height, last, entries.dtype)
+        copy_with_gaps(design.starts, read_only(entries), out)
+        return out
+
     return StoredDesign(
         design.starts + np.arange(height + 1, dtype=np.uint64),
-        np.insert(design.columns, ends, width),
-        None if values is None else np.insert(values, ends, constant),
+        appended(design.columns.astype(np.uint32, copy=False), width),
+        None if values is None else appended(values, constant),
         width + 1,
     )

@@ -15,9 +15,7 @@ from .._operators.design_input import as_design
 FAR_SHARE = 1 - 1e-4
 
 
-def centered(
-    design: Design, least_share: float = FAR_SHARE, *, overwrite: bool = False
-) -> tuple[Design, Vector] | None:
+def centered(design: Design, least_share: float = FAR_SHARE) -> tuple[Design, Vector] | None:
     """The design with its far-off columns centered, and their means over the last, constant one."""
     sizes: Any = design.column_sizes
     height = sizes[0, -1]
@@ -37,13 +35,10 @@ def centered(
         centers[far] = np.clip(centers[far], np.negative(ends[far.size :]), ends[: far.size])
 
     def less_centers(own: StoredDesign) -> Any:
-        matrix = own.matrix()
-        if own.columns is not None:
-            ones = sp.csr_matrix(np.ones((own.shape[0], 1)))
-            return as_design(matrix - ones @ sp.csr_matrix(centers), "X")
-        if in_place := overwrite and matrix.dtype == np.float64:  # float32 would round
-            matrix.flags.writeable = True
-        return StoredDesign.from_dense(np.subtract(matrix, centers, matrix if in_place else None))
+        if own.columns is None:
+            return own.less(centers, far=bool(far.size))
+        ones = sp.csr_matrix(np.ones((own.shape[0], 1)))
+        return as_design(own.matrix() - ones @ sp.csr_matrix(centers), "X")
 
     return design.rebuilt(less_centers), centers / means[-1]
 

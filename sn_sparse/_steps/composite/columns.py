@@ -9,8 +9,8 @@ from ..._kernels.threads import in_parallel
 from ..._operators.design import StoredDesign, index_type, read_only, split_rows, thread_share
 from .entries import BlockEntries
 
-# Dense rows are transposed this many at a time, to stay in cache.
-_TILE = 128
+# Dense columns are taken out this many at a time, which bounds the extra memory.
+_TILE = 64
 
 
 class Columns:
@@ -25,7 +25,7 @@ class Columns:
         # Room for every entry, of which only the part that is written takes up memory.
         room, dense = design.entries, design.columns is None
         self._rows = None if dense else np.empty(room, index_type(height))
-        self._values = None if design.values is None else np.empty(room, design.values.dtype)
+        self._values = np.empty(room, design.dtype) if dense or design.values is not None else None
         # Single precision makes sweeps faster. It cannot limit accuracy, since every residual
         # that decides anything comes from the Hessian or the gradient itself.
         self._units = np.empty(room, np.float32)
@@ -53,8 +53,8 @@ class Columns:
         assert self._values is not None
         height = self.design.shape[0]
         room = self._values[self._used :][: missing.size * height].reshape(missing.size, height)
-        for first in range(0, height, _TILE):
-            room[:, first : first + _TILE] = self.design.matrix()[first : first + _TILE, missing].T
+        for first in range(0, missing.size, _TILE):
+            room[first : first + _TILE] = self.design.dense_columns(missing[first : first + _TILE])
         return np.full(missing.size, height, np.uint64)
 
     def _append_sparse(self, missing: Array) -> Array:

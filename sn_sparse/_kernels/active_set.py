@@ -1,0 +1,176 @@
+"""The primal active-set method for `<g, s> + |D^(1/2) A s|^2 / 2 + psi(x + s)`, psi separable.
+
+`columns` holds the columns of A as its rows, and `weights` is D. The first `count` of `members`
+are the free coordinates, and `factor` is the lower Cholesky factor of their block of the Hessian.
+It is updated as they come and go, so the work does not depend on the condition number.
+"""
+
+import numpy as np
+
+from .jit import TINY, Array, Vector, kernel, simd_kernel
+from .separable import Terms, clip, term_at, term_slopes, term_subgradient
+
+# A dependent column gets this share of its diagonal, so that the step runs to the next wall.
+_LEAST_PIVOT = 1e-11
+# A residual below this share of the slope is rounding.
+_ROUNDING = 1e-13
+# A round frees this many coordinates and a share of the free ones, of those near the most urgent.
+_LEAST_FREED, _FREED_SHARE, _NEAR = 8, 0.25, 0.05
+_MOST_ROUNDS = 200
+
+
+@simd_kernel
+def _row_dot(matrix: Array, row: int, v: Vector, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += matrix[row, i] * v[i]
+    return total
+
+
+@simd_kernel
+def _add_row(scale: float, matrix: Array, row: int, out: Vector, size: int) -> None:
+    for i in range(size):
+        out[i] += scale * matrix[row, i]
+
+
+@simd_kernel
+def _append(
+    columns: Array, weights: Vector, ridge: float, factor: Array, members: Array, last: int
+) -> None:
+    """Extend the factor by `members[last]`."""
+    j, height, row = members[last], weights.size, factor[last]
+    scaled = np.empty(height)
+    for i in range(height):
+        scaled[i] = weights[i] * columns[j, i]
+    pivot = diagonal = _row_dot(columns, j, scaled, height) + ridge
+    for place in range(last):
+        entry = _row_dot(columns, members[place], scaled, height)
+        row[place] = (entry - _row_dot(factor, place, row, place)) / factor[place, place]
+        pivot -= row[place] * row[place]
+    row[last] = np.sqrt(max(pivot, _LEAST_PIVOT * diagonal, TINY))
+
+
+@kernel
+def _remove(factor: Array, members: Array, count: int, place: int, turns: Array) -> None:
+    """Drop one row of the factor, and restore its shape by Givens rotations."""
+    for row in range(place, count - 1):
+        members[row] = members[row + 1]
+        for k in range(place):
+            factor[row, k] = factor[row + 1, k]
+        carried = factor[row + 1, place]
+        for k in range(place, row):
+            entry = factor[row + 1, k + 1]
+            factor[row, k] = turns[k, 0] * carried + turns[k, 1] * entry
+            carried = turns[k, 0] * entry - turns[k, 1] * carried
+        entry = factor[row + 1, row + 1]
+        factor[row, row] = length = np.sqrt(carried * carried + entry * entry)
+        turns[row, 0], turns[row, 1] = carried / length, entry / length
+
+
+@simd_kernel
+def _solve(factor: Array, count: int, v: Vector) -> None:
+    for place in range(count):
+        v[place] = (v[place] - _row_dot(factor, place, v, place)) / factor[place, place]
+    for place in range(count - 1, -1, -1):
+        v[place] /= factor[place, place]
+        _add_row(-v[place], factor, place, v, place)
+
+
+@kernel
+def _minimize_on_face(
+    terms: Terms, residual: Vector, x: Vector, factor: Array, members: Array, count: int
+) -> tuple[int, int]:
+    """Newton steps, each to the first wall, until one is whole. Returns the count and the steps."""
+    step, walls, turns, steps = np.empty(count), np.empty(count), np.empty((count, 2)), 0
+    while count:
+        steps, length = steps + 1, 1.0
+        for place in range(count):
+            step[place] = -residual[members[place]]
+        _solve(factor, count, step)
+        for place in range(count):
+            j = members[place]
+            l1, _, lower, upper = term_at(terms, j)
+            side = x[j] if x[j] != 0.0 else -residual[j]
+            wall = upper if step[place] > 0.0 else lower
+            if l1 > 0.0 and (side > 0.0) != (step[place] > 0.0):
+                wall = min(wall, 0.0) if step[place] > 0.0 else max(wall, 0.0)
+            walls[place] = wall
+            if step[place] != 0.0:
+                length = min(length, (wall - x[j]) / step[place])
+        before = count
+        for place in range(before - 1, -1, -1):
+            j = members[place]
+            residual[j] *= 1.0 - length
+            if step[place] != 0.0 and (walls[place] - x[j]) / step[place] <= length:
+                x[j] = walls[place]
+                _remove(factor, members, count, place, turns)
+                count -= 1
+            else:
+                x[j] = clip(x[j] + length * step[place], *term_at(terms, j)[2:])
+        if count == before or length == 1.0:
+            break
+    return count, steps
+
+
+@kernel
+def minimize_on_columns(
+    columns: Array,
+    norms: Vector,
+    weights: Vector,
+    terms: Terms,
+    gradient: Vector,
+    x: Vector,
+    change: Vector,
+    factor: Array,
+    members: Array,
+    count: int,
+    budget: float,
+) -> tuple[int, float]:
+    """Move x to the minimum, or until `budget` multiply-adds are spent, and set `change` to A s.
+
+    Returns the new count and those multiply-adds. `norms` are the columns' lengths.
+    """
+    size, height = columns.shape
+    origin, slope, residual, urge = x.copy(), gradient.copy(), np.empty(size), np.empty(size)
+    scaled, turns, spent = np.empty(height), np.empty((count, 2)), 0.0
+    for place in range(count - 1, -1, -1):
+        left, right = term_slopes(term_at(terms, members[place]), x[members[place]])
+        if left != right:
+            _remove(factor, members, count, place, turns)
+            count -= 1
+    for rounds in range(_MOST_ROUNDS):
+        for j in range(size):
+            left, right = term_slopes(term_at(terms, j), x[j])
+            residual[j] = slope[j] + term_subgradient(term_at(terms, j), x[j], slope[j])
+            is_real = abs(residual[j]) > _ROUNDING * abs(slope[j])
+            urge[j] = np.inf if left == right else is_real * abs(residual[j]) / norms[j]
+        for place in range(count):
+            urge[members[place]] = 0.0
+        before, room, least = count, _LEAST_FREED + int(_FREED_SHARE * count), 0.0
+        while room and count < members.size:
+            worst = 0
+            for j in range(size):
+                worst = j if urge[j] > urge[worst] else worst
+            if not urge[worst] > least:
+                break
+            if urge[worst] < np.inf:
+                room, least = room - 1, max(least, _NEAR * urge[worst])
+            members[count], urge[worst] = worst, 0.0
+            _append(columns, weights, term_at(terms, worst)[1], factor, members, count)
+            count, spent = count + 1, spent + count * (height + count / 2) + 4 * size
+        if rounds and count == before:
+            break
+        count, steps = _minimize_on_face(terms, residual, x, factor, members, count)
+        spent += 4.0 * steps * count * count + (size + count) * height
+        for i in range(height):
+            change[i] = 0.0
+        for j in range(size):
+            if x[j] != origin[j]:
+                _add_row(x[j] - origin[j], columns, j, change, height)
+        if not spent < budget:
+            break
+        for i in range(height):
+            scaled[i] = weights[i] * change[i]
+        for j in range(size):
+            slope[j] = gradient[j] + _row_dot(columns, j, scaled, height)
+    return count, spent
