@@ -9,6 +9,8 @@ import math
 
 #: BLAS does about this many multiply-adds on blocks in the time of one, and a dense pass this many.
 BLAS_SPEEDUP, DENSE_SPEEDUP = 12.0, 4.0
+#: The same for dot products of vectors that are in a core's cache.
+CACHED_SPEEDUP = 8.0
 #: CHOLMOD's dense blocks pay from this length of column on, with any BLAS. It assumes 40.
 SUPERNODAL_COLUMN = 100
 #: One call from Python into a few kernels.
@@ -22,6 +24,8 @@ OPERATOR, SPARSE_PAIR, DENSE_COPY = 10.0, 20.0, 3.0
 SOFTMAX, INVERSE = 4.0, 6.0
 #: A user's preconditioner is taken to cost this many iterations to build, unless it says.
 USER_BUILD = 30.0
+#: In iterations. On a linear model an exact step also saves outer ones, each worth several.
+CHEAP_GRAM_FACTOR = 12
 #: Up to this width a Gram matrix stays in a core's cache.
 CACHED_WIDTH = 200
 
@@ -62,6 +66,16 @@ def block_gram(entries: float, height: int, width: int, *, dense: bool) -> float
 def sweep(entries: float, coordinates: int, *, columns: bool, dense: bool) -> float:
     """Of coordinate descent, which reads a column twice and a matrix's row once."""
     return entries * (3 if columns else 1) / (DENSE_SPEEDUP if dense else 1) + 20.0 * coordinates
+
+
+def sparse_fit(one_pass: float, width: int) -> float:
+    """A few iterations of the general solver with an L1 penalty, from a good start."""
+    return 12 * one_pass + 100.0 * width + 200 * CALL
+
+
+def active_set(free: int, height: int) -> float:
+    """Building a factor column by column."""
+    return free * free * (height + free / 3) / (2 * CACHED_SPEEDUP)
 
 
 def class_run(classes: float) -> float:

@@ -32,6 +32,8 @@ class Hessian(LinearOperator):
     #: What `matrix` returns; None if there is no explicit matrix, or if it would be too large.
     form: Form = None
     matrix_cost: float = math.inf
+    #: At most how many entries forming it would add to the memory in use.
+    matrix_size: float = 0.0
     near_null_space: Array | None = None
     #: The relative error of a product, where that is more than double precision's rounding.
     noise = 0.0

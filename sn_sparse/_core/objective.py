@@ -36,6 +36,10 @@ class Objective(ABC):
         """This objective, or a copy that may learn during one run and keeps to psi's domain."""
         return self
 
+    def _stored_rows(self) -> Any:
+        """If this is a built-in loss on the rows of a matrix that is here in full: its parts."""
+        return None
+
     def _caveats(self, psi: Penalty | None) -> list[str]:
         """Signs that f + psi is not the model that was meant, of which `minimize` warns."""
         return []
@@ -129,6 +133,12 @@ class Evaluation(ABC):
 
     def why_no_minimizer(self) -> str | None:
         """The reason, if this point proves that f alone never attains its infimum."""
+        return None
+
+    def shortcut(self, tolerance: float) -> tuple[Evaluation, str] | None:
+        """A point that some cheaper method finds from this start, for f alone, and that method's
+        name. It aims at a relative error of `tolerance`, but may be no better than this one.
+        """
         return None
 
     def reduced(self, psi: Penalty | None) -> Reduction | None:

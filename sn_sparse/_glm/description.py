@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ class Description:
         f = self.loss(samples.X, y, C=C, l2=ridge, sample_weight=weights, **offset)
         ends = [end[rows].T.ravel() for end in self.bounds or ()]
         return f, BoundedL1(l1 if np.ptp(l1) else l1[0], *ends) if l1.any() or ends else None
+
+    def on(self, columns: Array) -> "Description":
+        """The model with only these columns of the table."""
+        bounds = self.bounds and (self.bounds[0][:, columns], self.bounds[1][:, columns])
+        return replace(self, factors=self.factors[columns], bounds=bounds)
 
     def null_table(self, samples: Samples) -> Array:
         """Zeros or the nearest bounds, but for a free intercept that fits y on average."""

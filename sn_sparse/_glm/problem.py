@@ -15,16 +15,20 @@ from .._kernels.threads import in_parallel, thread_count, thread_limit
 from .._linalg.memory import factor_budget
 from .._newton.result import Outcome
 from .._newton.solve import solve
+from .._newton.stopping import DEFAULT_GAP
 from .._operators.design_input import as_design
 from ..objectives._centering import FAR_SHARE, centered
 from .description import Description
-from .samples import Samples, in_best_storage
+from .samples import Samples, in_best_storage, used_columns
+from .screening import Screen
 
 # A dense column is centered if its squared mean exceeds this share of its mean square. Below, it is
 # nearly centered as it is, or its mean is that of a few outliers and would swamp the rest.
 _OFF_SHARE = 0.011
 # What a fit holds for each row and column, entry of a dense factor, and entry copied by columns.
 _VECTOR_BYTES, _FACTOR_BYTES, _COLUMN_BYTES = 200, 32, 12
+# A screen's budget allows about this many steps, which a lower max_iter would not.
+_LEAST_STEPS = 100
 
 
 class Fit(NamedTuple):
@@ -52,10 +56,12 @@ class Problem:
     skipped: Collection[int] = ()
     #: What was taken from each column, and is made up for in the intercept.
     centers: Vector | float = 0.0
+    #: If empty columns were left out of `model` and `samples`: the whole model, and the others.
+    whole: tuple[Description, Array] | None = None
 
     def prepared(self) -> Problem:
         """The same problem, with the data in the form that suits the solver best."""
-        samples, constant = self.samples, self.model.constant
+        samples, model, constant, whole = self.samples, self.model, self.model.constant, None
         if not samples.weights.all():
             samples = samples.take(np.flatnonzero(samples.weights))
         with thread_limit(self.threads):
@@ -64,14 +70,19 @@ class Problem:
             if self.model.scheme == "pair":
                 X, constant, weights = 2 * X, constant and 2 * constant, weights / 2
                 offset = None if offset is None else 2 * offset
-            design, centers = as_design(X, "X", constant_column=constant), np.zeros(1)
+            design, centers = as_design(X, "X"), np.zeros(1)
+            if (used := used_columns(design)) is not None:
+                kept = used if constant is None else np.append(used, X.shape[1])
+                design, model, whole = design.select_columns(used), model.on(kept), (model, kept)
+            design = as_design(design, "X", constant_column=constant)
             # With the same metric, a weighted row and a repeated one give the same iterates.
             design.row_counts = counts = weights / weights.mean()
             if self.model.has_free_intercept:  # it absorbs any shift
                 share = _OFF_SHARE if isinstance(X, np.ndarray) else FAR_SHARE
                 design, centers = centered(design, share) or (design, centers)
                 design.row_counts = counts
-        return replace(self, samples=Samples(design, samples.y, weights, offset), centers=centers)
+        samples = Samples(design, samples.y, weights, offset)
+        return replace(self, model=model, samples=samples, centers=centers, whole=whole)
 
     def sides(self, row: int) -> Array:
         """How many samples count for the row's class, and how many against it."""
@@ -80,7 +91,22 @@ class Problem:
         return self.samples.X.total(np.array(own, np.float64))
 
     def fit(self, C: float, l1_ratio: float, start: Array | None = None, **hints: Any) -> Fit:
-        """Fit from a table, or from the classes' shares alone. `hints` go to `solve`."""
+        """Fit from a table, or from the classes' shares alone.
+
+        `hints` go to `solve`, but for `screens`, which a path keeps by the row of the table.
+        """
+        if self.whole is None:
+            return self._fit(C, l1_ratio, start, **hints)
+        model, kept = self.whole
+        fit = self._fit(C, l1_ratio, None if start is None else start[:, kept], **hints)
+        table = np.zeros((len(fit.table), model.factors.size))
+        table = table if model.bounds is None else np.clip(table, *model.bounds)
+        table[:, kept] = fit.table
+        return Fit(table, fit.outcomes)
+
+    def _fit(
+        self, C: float, l1_ratio: float, start: Array | None, screens: Any = None, **hints: Any
+    ) -> Fit:
         model = self.model
         table = model.null_table(self.samples) if start is None else start.astype(np.float64)
         if start is not None and model.constant is not None:
@@ -91,6 +117,13 @@ class Problem:
         def fit_rows(first: int, threads: int | None) -> Outcome:
             rows = slice(first, first + height)
             with thread_limit(threads), np.errstate(all="ignore"):  # `solve` reports overflow
+                if (
+                    l1_ratio
+                    and height == 1
+                    and math.inf > C
+                    and (outcome := self._screened(first, table[first], C, l1_ratio, screens))
+                ):
+                    return outcome
                 f, psi = model.objective(self.samples, rows, C, l1_ratio)
                 outcome = solve(
                     f, table[rows].T.ravel(), psi=psi, **self.options(first, f), **hints
@@ -113,6 +146,26 @@ class Problem:
             table[:, free] -= table[:, free].mean(axis=0)
         return Fit(table, dict(zip(firsts, outcomes, strict=True)))
 
+    def _screened(
+        self, row: int, x: Vector, C: float, l1_ratio: float, screens: Any
+    ) -> Outcome | None:
+        """Try a screen, unless the caller wants the general solver's own steps or limits."""
+        known = {} if screens is None else screens
+        if row not in known:
+            f, psi = self.model.objective(self.samples, slice(row, row + 1), 1.0, l1_ratio)
+            known[row] = f, Screen.of(f, psi, 1 / self.model.classes.size), psi
+        f, screen, psi = known[row]
+        if screen is None:
+            return None
+        option = self.options(row, f).get
+        is_watched = option("verbose") or (option("callback") and screens is None)
+        is_limited = option("max_time") == 0 or option("max_iter", math.inf) < _LEAST_STEPS
+        if is_watched or is_limited or option("stopping_rule"):
+            return None
+        if self.model.bounds is not None:
+            x[:] = psi.project(x)
+        return screen.solve(x, C, option("ftol") or DEFAULT_GAP)
+
     def _can_fit_side_by_side(self, fits: int, l1_ratio: float) -> bool:
         """A fit on each thread scales better than all threads on each fit, if memory allows."""
         threads, design = thread_count(), self.samples.X
@@ -125,4 +178,6 @@ class Problem:
         return threads * each < factor_budget()
 
     def _shift(self, table: Array) -> Vector:
-        return (table * self.centers).sum(axis=1)
+        if np.size(self.centers) == 1:
+            return np.zeros(len(table))
+        return np.einsum("ij,j->i", table, self.centers)

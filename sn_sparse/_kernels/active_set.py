@@ -34,6 +34,68 @@ def _add_row(scale: float, matrix: Array, row: int, out: Vector, size: int) -> N
 
 
 @simd_kernel
+def combine_columns(columns: Array, x: Vector, out: Vector) -> None:
+    """out <- A x."""
+    for i in range(out.size):
+        out[i] = 0.0
+    for j in range(x.size):
+        if x[j] != 0.0:
+            _add_row(x[j], columns, j, out, out.size)
+
+
+@simd_kernel
+def dot_columns(columns: Array, u: Vector, out: Vector) -> None:
+    """out <- A^T u."""
+    for j in range(out.size):
+        out[j] = _row_dot(columns, j, u, u.size)
+
+
+@kernel
+def gradient_error(
+    columns: Array, norms: Vector, terms: Terms, x: Vector, slopes: Vector, gradient: Vector
+) -> float:
+    """Set the gradient, and return about the share of psi that a duality gap would be.
+
+    That is the largest residual over its L1 weight. One with no such weight upsets all others.
+    """
+    own = spread = imbalance = 0.0
+    dot_columns(columns, slopes, gradient)
+    for j in range(x.size):
+        term = term_at(terms, j)
+        residual = abs(gradient[j] + term_subgradient(term, x[j], gradient[j]))
+        if term[0] > 0.0:
+            own, spread = max(own, residual / term[0]), max(spread, norms[j] / term[0])
+        else:
+            imbalance = max(imbalance, residual / norms[j])
+    return 2 * own + imbalance * spread
+
+
+@kernel
+def list_near(
+    terms: Terms, x: Vector, pull: Vector, norms: Vector, held: Array, needed: float, near: float
+) -> tuple[Array, Vector, int]:
+    """The columns not yet held that would move if their gradient were `near` times `pull`.
+
+    With them come their urges, which are infinite for those that x uses, and how many of them
+    would move already at `needed` times.
+    """
+    found, urges, count, urgent = np.empty(x.size, np.int64), np.empty(x.size), 0, 0
+    weights, stride = terms[0], np.uint64(terms[0].size > 1)
+    for j in range(x.size):
+        is_far = near * abs(pull[j]) < weights[np.uint64(j) * stride]
+        if (is_far and x[j] == 0.0) or held[j] or norms[j] == 0.0:
+            continue
+        left, right = term_slopes(term_at(terms, j), x[j])
+        excess = max(left + near * pull[j], -near * pull[j] - right)
+        if excess >= 0.0 or x[j] != 0.0:
+            is_used = left == right or x[j] != 0.0
+            found[count], urges[count] = j, np.inf if is_used else excess / norms[j]
+            count += 1
+            urgent += is_used or not left <= -needed * pull[j] <= right
+    return found[:count], urges[:count], urgent
+
+
+@simd_kernel
 def _append(
     columns: Array, weights: Vector, ridge: float, factor: Array, members: Array, last: int
 ) -> None:
@@ -162,11 +224,9 @@ def minimize_on_columns(
             break
         count, steps = _minimize_on_face(terms, residual, x, factor, members, count)
         spent += 4.0 * steps * count * count + (size + count) * height
-        for i in range(height):
-            change[i] = 0.0
         for j in range(size):
-            if x[j] != origin[j]:
-                _add_row(x[j] - origin[j], columns, j, change, height)
+            residual[j] = x[j] - origin[j]
+        combine_columns(columns, residual, change)
         if not spent < budget:
             break
         for i in range(height):

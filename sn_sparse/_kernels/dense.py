@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .jit import Array, Vector, kernel, simd_kernel
+from .prefetch import prefetch_entry
 from .rows import row_add, row_dot
 
 _BLOCK = 128
-# Rows that are gathered together, so that each column gets a whole cache line.
-_TILE = 16
+# Columns that are gathered together, so that the lines being written stay in cache.
+_TILE, _ROWS_AHEAD = 64, 2
 
 
 @simd_kernel
@@ -25,9 +26,11 @@ def times_some(starts: Array, values: Array, used: Array, v: Vector, out: Vector
 @kernel
 def gather_columns(starts: Array, values: Array, chosen: Array, first: int, out: Array) -> None:
     """out[k, first + i] <- A[i, chosen[k]]."""
-    for tile in range(0, starts.size - 1, _TILE):
-        for k in range(chosen.size):
-            for i in range(tile, min(tile + _TILE, starts.size - 1)):
+    for tile in range(0, chosen.size, _TILE):
+        for i in range(starts.size - 1):
+            ahead = starts[min(i + _ROWS_AHEAD, starts.size - 2)]
+            for k in range(tile, min(tile + _TILE, chosen.size)):
+                prefetch_entry(values, ahead + np.uint64(chosen[k]))
                 out[k, first + i] = values[starts[i] + np.uint64(chosen[k])]
 
 
@@ -41,6 +44,47 @@ def add_bordered_gram_times(
             scale = weights[i] * (row_dot(None, values, starts[i], starts[i + 1], v) + v[-1])
             row_add(None, values, starts[i], starts[i + 1], scale, out)
             out[-1] += scale
+
+
+@simd_kernel
+def quantize(
+    starts: Array,
+    columns: Any,
+    values: Array,
+    levels: Array,
+    shift: Vector,
+    scales: Vector,
+    squares: Vector,
+) -> None:
+    """levels <- (A + shift) scales, as bytes. Add up the squares of what that loses."""
+    for i in range(starts.size - 1):
+        start = starts[i]
+        for j in range(starts[i + 1] - start):
+            exact = (values[start + j] + shift[j]) * scales[j]
+            level = np.rint(min(max(exact, -127.0), 127.0))
+            levels[i, j] = np.int32(level)
+            squares[j] += (exact - level) * (exact - level)
+
+
+@simd_kernel
+def add_byte_rows(starts: Array, levels: Array, u: Array, out: Array) -> None:
+    """out <- out + A^T u in single precision, four rows at a time."""
+    fours = u.size - u.size % 4
+    for i in range(0, fours, 4):
+        p, q, r, s = starts[i], starts[i + 1], starts[i + 2], starts[i + 3]
+        a, b, c, d = u[i], u[i + 1], u[i + 2], u[i + 3]
+        for j in range(np.uint64(out.size)):
+            first = a * np.float32(levels[p + j]) + b * np.float32(levels[q + j])
+            out[j] += first + c * np.float32(levels[r + j]) + d * np.float32(levels[s + j])
+    for i in range(fours, u.size):
+        for j in range(np.uint64(out.size)):
+            out[j] += u[i] * np.float32(levels[starts[i] + j])
+
+
+@simd_kernel
+def widen(sums: Array, units: Vector, errors: Vector, size: float, out: Vector) -> None:
+    for j in range(out.size):
+        out[j] = size * (sums[j] * units[j] + (errors[j] if sums[j] > 0 else -errors[j]))
 
 
 @simd_kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from .elementary import exp_of_negative
 from .jit import ONE, Array, Vector, fused_kernel, kernel
-from .prefetch import prefetch_run, prefetch_scattered, prefetch_span
+from .prefetch import prefetch_entry, prefetch_scattered, prefetch_span
 from .rows import row_add, row_dot
 
 # A row's state fills one cache line. REACH is how far its margin moves for a unit of u. FIRST is
@@ -70,18 +70,19 @@ def dual_sweep(
     is_logistic: bool,
     state: Vector,
     inverse_ridge: float,
-    last_extra: float,
+    free: int,
+    extra: float,
     w: Vector,
 ) -> tuple[float, float]:
-    """Visit the rows in order. The last weight also moves by `last_extra` for each unit of u.
+    """Visit the rows in order. The `free` weight also moves by `extra` for each unit of u.
 
     Returns about the duality gap that the rows had as they were visited, and the sum of u.
     """
     gap, total, last = 0.0, 0.0, order.size - 1
     for place in range(order.size):
         i = order[min(place + _STATE_AHEAD, last)]
-        prefetch_run(ONE, state, np.int64(i) * STATE_SIZE)
-        prefetch_run(ONE, starts, i)
+        prefetch_entry(state, np.int64(i) * STATE_SIZE)
+        prefetch_entry(starts, i)
         i = order[min(place + _ENTRIES_AHEAD, last)]
         prefetch_span(columns, values, starts[i], starts[i + ONE])
         i = order[min(place + _WEIGHTS_AHEAD, last)]
@@ -99,5 +100,5 @@ def dual_sweep(
         state[at + ANCHOR], state[at + DUAL] = anchor, dual
         if change != 0.0:
             row_add(columns, values, start, end, -change * inverse_ridge, w)
-            w[-1] -= change * last_extra
+            w[free] -= change * extra
     return gap / 2, total

@@ -27,6 +27,11 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
 
 
 @inlined
+def prefetch_entry(array: Array, index: Any) -> None:
+    _prefetch(array, index)
+
+
+@inlined
 def prefetch_run(length: Any, array: Vector, first: Any) -> None:
     """Ask for a run's first cache lines ahead of their use. The hardware fetches any more."""
     _prefetch(array, first)
@@ -53,7 +58,7 @@ def prefetch_row(columns: Array | None, values: Array | None, start: Any) -> Non
         _prefetch(values, start + np.uint64(8))
 
 
-@kernel
+@inlined
 def prefetch_span(columns: Array, values: Array | None, start: Any, end: Any) -> None:
     """Ask for a row that is visited out of order, or as much as makes the hardware follow."""
     end = min(end, start + _LONGEST_SPAN)
@@ -64,7 +69,7 @@ def prefetch_span(columns: Array, values: Array | None, start: Any, end: Any) ->
             _prefetch(values, k)
 
 
-@kernel
+@inlined
 def prefetch_scattered(columns: Array, start: Any, end: Any, vector: Vector) -> None:
     """Ask for the entries of a long vector that a row will need."""
     if vector.size > SCATTERED_FROM:

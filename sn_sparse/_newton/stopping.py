@@ -35,6 +35,9 @@ _AIM = 0.7
 class StoppingRule:
     """Says when a run has succeeded. Only `is_met` must be written."""
 
+    #: The relative error in F for a shortcut to aim at. If that is not known, Newton steps finish.
+    error_wanted = 1e-4
+
     def begin(self, start: Point, problem: Problem, solvers: SolverChoice) -> None:
         """Called once, before anything else."""
 
@@ -85,6 +88,7 @@ class ErrorRule(StoppingRule):
 
     def __init__(self, ftol: float | None) -> None:
         self._given, self._ftol = ftol, ftol or DEFAULT_GAP
+        self.error_wanted = max(self._ftol, _FALL_WITH_STEP)
         self._retry_below, self._short_steps = math.inf, 0
         self._expected_excess = math.inf  # of the next step's fall, over a negligible one
 
@@ -94,7 +98,7 @@ class ErrorRule(StoppingRule):
 
     def is_met(self, point: Point) -> str | None:
         if point.gap is not None and point.gap <= self._allowed_gap(point):
-            return _proved(point.gap)
+            return proved(point.gap)
         return "the gradient is zero" if point.grad_norm == 0 else None
 
     def is_met_after(self, move: Move) -> str | None:
@@ -145,7 +149,7 @@ class ErrorRule(StoppingRule):
 
     def _by_gap(self, point: Point) -> str | None:
         if point.gap is not None and point.gap <= self._ftol * abs(point.value):
-            return _proved(point.gap)
+            return proved(point.gap)
         return None
 
     def _by_model(self, point: Point, noise: float, ftol: float | None) -> str | None:
@@ -156,7 +160,7 @@ class ErrorRule(StoppingRule):
         if dot(np.abs(point.subgradient), np.abs(point.x)) <= creep:
             least = max(least, creep)
         if point.gap is not None and point.gap <= least:
-            return _proved(point.gap)
+            return proved(point.gap)
         tolerance = Tolerance(least, noise, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)
         if (allowed := bound_by_model(point, tolerance, self._problem, self._solvers)) is None:
             return None
@@ -188,5 +192,10 @@ class ErrorRule(StoppingRule):
         return is_short and promised <= with_step * max(size, self._stand_in(point))
 
 
-def _proved(gap: float) -> str:
+def allowed_gap(ftol: float, value: float, penalty: float) -> float:
+    """What `ErrorRule` asks of a built-in objective near the solution, if rounding lets it."""
+    return max(ftol * min(value, _PENALTY_FACTOR * penalty), min(ftol, ROUNDINGS * DOUBLE) * value)
+
+
+def proved(gap: float) -> str:
     return f"the objective is proved to be within {gap:.2e} of its minimum"

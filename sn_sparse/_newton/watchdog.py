@@ -43,6 +43,9 @@ _Strategy = Callable[[Point], Move | None]
 
 def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | None]:
     """Where searched steps get nowhere, the safeguard takes over at once, from that very point."""
+    if (move := _shortcut(run, point)) is not None:
+        point = move.point
+        yield move
     next_move = _first_strategy(run, rule, point)
     while True:
         point = yield from _watched_moves(run, rule, point, next_move)
@@ -56,6 +59,18 @@ def searched_moves(run: Run, rule: Adaptive, point: Point) -> Iterator[Move | No
             point = move.point
             yield move
         next_move = _Searcher(run, rule, point).move
+
+
+def _shortcut(run: Run, start: Point) -> Move | None:
+    """One step of the objective's own, if it descends. The proofs hold from any start."""
+    if not run.takes_quasi_newton_steps or run.problem.psi is not None:
+        return None
+    if (found := start.smooth.shortcut(run.stopping.error_wanted)) is None:
+        return None
+    if (point := run.problem.point(found[0])) is None or not point.value < start.value:
+        return None
+    run.solver_name = found[1]
+    return Move(start, point, 0.0, "searched", point.subgradient)
 
 
 def _first_strategy(run: Run, rule: Adaptive, start: Point) -> _Strategy:

@@ -61,6 +61,9 @@ class BorderedDesign(StoredDesign):
     def stored_columns(self, chosen: Array) -> StoredDesign:
         return self.select_columns(chosen)
 
+    def bordered(self) -> tuple[StoredDesign, Vector]:
+        return self.inner, self._border
+
     def less(self, centers: Vector, *, far: bool) -> StoredDesign:
         moved = BorderedDesign(self.inner, self.constant, self.centers + centers[:-1])
         return StoredDesign.from_dense(moved.dense_rows(slice(None))) if far else moved

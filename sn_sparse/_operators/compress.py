@@ -79,7 +79,7 @@ def compressed(design: Design) -> Compression | None:
 
 def _compress(design: StoredDesign) -> Compression | None:
     height, width = design.shape
-    counts = _column_counts(design)
+    counts = column_counts(design)
     kept = np.flatnonzero(counts > 1)
     # Short keys get NumPy's radix sort.
     kept = kept[np.argsort(~np.minimum(counts[kept], 65535).astype(np.uint16), kind="stable")]
@@ -118,7 +118,7 @@ def _compress(design: StoredDesign) -> Compression | None:
     return Compression(narrow, np.maximum(new_index, 0, out=new_index), coefficients, kept)
 
 
-def _column_counts(design: StoredDesign) -> Array:
+def column_counts(design: StoredDesign) -> Array:
     def count(part: slice, starts: Array) -> Array:
         out = np.zeros(design.shape[1], dtype=np.uint32)
         add_column_counts(starts, design.columns, out)

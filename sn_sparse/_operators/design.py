@@ -168,6 +168,10 @@ class StoredDesign(Design):
     def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> StoredDesign:
         return change(self)
 
+    def bordered(self) -> tuple[StoredDesign, Vector]:
+        """The rows that are stored, and what is added to each once it is padded with zeros."""
+        return self, np.zeros(self.shape[1])
+
     def less(self, centers: Vector, *, far: bool) -> StoredDesign:
         """A dense design with these taken from its rows. If `far`, that cancels most digits."""
         return self.from_dense(self.matrix() - centers)

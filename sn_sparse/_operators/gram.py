@@ -73,6 +73,11 @@ class GramHessian(Hessian):
         copying = costs.DENSE_COPY * self.dim**2
         return self._share * self.design.gram_cost + copying if self.form else np.inf
 
+    @property
+    def matrix_size(self) -> float:  # type: ignore[override]
+        design: Any = self.design
+        return 2 * design.entry_pairs if self.form == "sparse" else self.dim**2
+
     def product(self, v: Vector) -> Vector:
         out = self.design.gram_times(self.weights, v)
         in_slices(add_product, 1.0, self.ridge, v, out)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from .. import _costs as costs
 from .cg import ConjugateGradients
 from .dense import DenseCholesky
 from .gram import AugmentedFactor, CheaperFactor, RowSpaceCholesky
@@ -15,8 +16,6 @@ from .user import UserPreconditioner
 
 #: What a series of nearby problems passes on: a policy with its preconditioner, by order.
 KeptPreconditioners = dict[int, RebuildPolicy]
-# In iterations. On a linear model an exact step also saves outer ones, each worth several.
-_CHEAP_GRAM_FACTOR = 12
 
 
 def smooth_solver(
@@ -43,9 +42,9 @@ def _policy(problem: Subproblem, *, factors: bool) -> RebuildPolicy:
     if hessian.gram is not None and not (hessian.form == "sparse" and hessian.gram.weights.all()):
         height, width = hessian.gram.design.shape
         factor = CheaperFactor(RowSpaceCholesky() if height < width / 2 else DenseCholesky())
-        return RebuildPolicy([first, factor] if factors else [first], cheap=_CHEAP_GRAM_FACTOR)
-    if hessian.form != "dense" and hessian.approximation() is not None:
-        return SwitchingPolicy(sparse_candidates(factors=factors))
+        return RebuildPolicy([first, factor] if factors else [first], cheap=costs.CHEAP_GRAM_FACTOR)
+    if hessian.form == "sparse" or (not hessian.form and hessian.approximation() is not None):
+        return SwitchingPolicy(sparse_candidates(factors=factors, halfway=hessian.is_wide))
     if (problem.parent or [problem])[0].memory is not None:
         first = QuasiNewtonInverse()
     return RebuildPolicy([first, *stronger, DenseCholesky()] if factors else [first])

@@ -128,7 +128,8 @@ def named_preconditioner(name: str, problem: Subproblem) -> Preconditioner:
     return AlgebraicMultigrid() if name == "amg" else IncompleteFactor()
 
 
-def sparse_candidates(*, factors: bool) -> list[Preconditioner]:
+def sparse_candidates(*, factors: bool, halfway: bool = False) -> list[Preconditioner]:
     """The rivals in the automatic choice; Cholesky only if `factors`."""
-    candidates = [Jacobi(), IncompleteFactor(), *([AlgebraicMultigrid()] if has_pyamg() else [])]
+    multigrid = [AlgebraicMultigrid()] if has_pyamg() else []
+    candidates = [Jacobi(halfway=halfway), IncompleteFactor(), *multigrid]
     return [*candidates, SparseFactor(), DenseCholesky()] if factors else candidates

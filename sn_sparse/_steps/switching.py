@@ -63,6 +63,10 @@ class SwitchingPolicy(RebuildPolicy):
     def _challenge(self, problem: Subproblem, lam: float) -> Inverse | None:
         """Change to the rival that is most overdue, if any is."""
         spent, winner, self._next_look = self._sunk + self._running, None, math.inf
+        # Even the price of a rival needs the matrix, which a Gram Hessian has yet to form.
+        if self.level == 0 and problem.hessian.gram and spent < problem.hessian.matrix_cost:
+            self._next_look = problem.hessian.matrix_cost
+            return None
         for level, candidate in enumerate(self.candidates):
             if level not in (0, self.level):
                 limit = self._limit(problem, level, candidate.least_cost(problem))

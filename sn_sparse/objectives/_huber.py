@@ -39,7 +39,7 @@ class HuberLoss(CompiledLoss):
     """With an infinite delta, this is least squares."""
 
     def __init__(self, delta: float) -> None:
-        self._delta = delta
+        self._delta, self._is_squared = delta, delta == np.inf
         if delta < np.inf:
             self._line_tolerance = PIECEWISE_TOLERANCE
 
@@ -48,6 +48,9 @@ class HuberLoss(CompiledLoss):
 
     def _fenchel_gap(self, z: Vector, y: Array, weights: Vector, at: Any, shift: Vector) -> float:
         return _gap(self._delta, z - y, weights, at[1], shift)
+
+    def _dual_form(self, y: Array, weights: Vector) -> tuple[bool, Vector, Any, Any] | None:
+        return (False, weights / 2, y, y) if self._is_squared else None
 
 
 class Huber(LinearModel):

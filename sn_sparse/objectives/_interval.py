@@ -49,3 +49,6 @@ class IntervalLoss(CompiledLoss):
 
     def _fenchel_gap(self, z: Vector, y: Array, weights: Vector, at: Any, shift: Vector) -> float:
         return _gap(z, y, weights, at[1], shift)
+
+    def _dual_form(self, y: Array, weights: Vector) -> tuple[bool, Vector, Any, Any] | None:
+        return (False, weights, y[:, 0], y[:, 1]) if self._p == 2 else None

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._core.objective import Evaluation, Reduction
 from .._core.penalty import Penalty
@@ -18,9 +20,29 @@ from .._operators.compress import ColumnMerging, compressed
 from .._operators.design import Design, StoredDesign
 from .._operators.gram import GramHessian
 from .._operators.hessians import OperatorHessian
+from ._dual_ascent import DualAscent
 from ._linear_gap import duality_gap
 from ._loss import WeightedLoss
 from ._margins import Losses, MarginEvaluation, MarginModel
+
+# The rounding error of a value, which a gap that is a difference of values must allow for.
+_VALUE_ROUNDING = 1e-12
+
+
+class StoredRows(NamedTuple):
+    """The parts of a `RowModel`. Margins here are without the offset."""
+
+    design: StoredDesign
+    weighted: WeightedLoss
+    offset: Vector | None
+    ridge: Vector
+
+    def losses(self, margins: Vector) -> Losses:
+        return self.weighted.evaluate(margins if self.offset is None else margins + self.offset)
+
+    def loss_gap(self, margins: Vector, losses: Losses, shift: Vector) -> float:
+        rows, z = self.weighted, margins if self.offset is None else margins + self.offset
+        return rows.loss._fenchel_gap(z, rows.targets, rows.weights, losses, shift)
 
 
 class RowModel(MarginModel):
@@ -33,6 +55,12 @@ class RowModel(MarginModel):
 
     def _evaluate(self, x: Vector, work: Work) -> LinearEvaluation:
         return LinearEvaluation(self, x, work, self._margins(x))
+
+    def _stored_rows(self) -> StoredRows | None:
+        loss = self._rows.loss
+        if not (isinstance(self._design, StoredDesign) and loss._trusted and loss._has_gap):
+            return None
+        return StoredRows(self._design, self._rows, self._offset, self._ridge)
 
     def _times(self, design: Design, v: Vector) -> Vector:
         return design.times(v) if v.any() else np.zeros(design.shape[0])
@@ -55,6 +83,7 @@ class RowModel(MarginModel):
 class LinearEvaluation(MarginEvaluation):
     objective: RowModel
     loosest_solve = 0.45
+    _own_gap = math.inf
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -69,9 +98,6 @@ class LinearEvaluation(MarginEvaluation):
         cautious = self._cautious_curvatures if self.past else None
         return design.completed(GramHessian(design, self.curvatures, ridge, cautious=cautious))
 
-    def legacy(self, length: float) -> tuple[Vector, Vector]:
-        return self.margins, self.slopes
-
     def _cautious_curvatures(self) -> Vector:
         """A row that the last step threw to the wrong side has a steep slope and next to no
         curvature. The true model would send it much too far back, and the line search would then
@@ -80,6 +106,48 @@ class LinearEvaluation(MarginEvaluation):
         curvatures, (margins, slopes) = self.curvatures.copy(), self.past
         raise_to_secants(margins, slopes, self.margins, self.slopes, curvatures)
         return curvatures
+
+    def legacy(self, length: float) -> tuple[Vector, Vector]:
+        return self.margins, self.slopes
+
+    def shortcut(self, tolerance: float) -> tuple[Evaluation, str] | None:
+        model = self.objective
+        if (
+            (rows := model._stored_rows()) is None
+            or rows.design.columns is None
+            or self.ridge_value
+        ):
+            return None
+        design, ridge = rows.design, rows.ridge
+        iteration = costs.iteration(costs.gram_product(design.pass_cost, design.shape), ridge.size)
+        if design.gram_cost + costs.dense_factor(ridge.size) <= costs.CHEAP_GRAM_FACTOR * iteration:
+            return None
+        if (free := np.flatnonzero(model._ridge_inverse[1])).size > 1:
+            return None
+        column = model._block(free).matrix()[:, 0] if free.size else None
+        if (ascent := DualAscent.of(design, self._rows, ridge, column, self.margins)) is None:
+            return None
+        aim, is_fast = tolerance, True
+        while is_fast:
+            is_fast = ascent.run(aim, self.work)
+            there, duals = model._evaluate(self.x + ascent.step, self.work), ascent.duals()
+            gap = there.loss_gap(duals - there.slopes) + _VALUE_ROUNDING * there.value
+            is_fast &= math.inf > gap > max(tolerance, 2 * _VALUE_ROUNDING) * there.value
+            aim = tolerance * np.divide(ascent.gap, gap)  # the sweeps' own estimate was too low
+        # Nothing is taken on trust from the sweeps. A free intercept's entry is rounding error.
+        residual = design.transposed_times(duals) + ridge * there.x
+        gap += weighted_dot(residual, model._ridge_inverse[0], residual) / 2
+        if gap < there.value:
+            there.floor, there._own_gap = there.value - gap, gap
+        return there, "dual"
+
+    def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
+        if self._own_gap < math.inf:
+            return self._own_gap
+        gap = super().gap(psi, subgradient)
+        if self.floor == -math.inf:
+            return gap
+        return min(self.value - self.floor, math.inf if gap is None else gap)
 
     def gap_of(self, whole: Evaluation, psi: Penalty | None, subgradient: Vector) -> float | None:
         return duality_gap(self, whole, psi, subgradient)

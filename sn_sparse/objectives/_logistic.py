@@ -63,6 +63,9 @@ class LogisticLoss(CompiledLoss):
         np.divide(at[2] * weights, wrong, out=right, where=wrong > right)  # it cancelled
         return relative_entropy(right, gained, z) + relative_entropy(wrong, -gained, z)
 
+    def _dual_form(self, y: Array, weights: Vector) -> tuple[bool, Vector, Any, Any]:
+        return True, weights, y, 0.0
+
     def _why_no_minimizer(self, z: Vector, y: Array, weights: Vector) -> str | None:
         return SEPARABLE if ((y * z > 0) | (weights == 0)).all() else None
 

@@ -30,6 +30,8 @@ class Loss:
 
     #: Convex, right and never negative, by construction.
     _trusted = False
+    #: Whether it is `(z - y)^2 / 2`.
+    _is_squared = False
     #: The curvature where it is greatest, or at a typical margin.
     _typical_curvature = 1.0
     #: A line search may stop once the slope has shrunk by this factor.
@@ -74,6 +76,10 @@ class Loss:
         rounding = _ROUNDING * (abs(at[0]) + np.abs(duals).sum() + np.abs(u * z).sum())
         # A negative gap or curvature refutes the conjugate.
         return gap + rounding if gap >= -rounding and (at[2] >= 0).all() else math.inf
+
+    def _dual_form(self, y: Array, weights: Vector) -> tuple[bool, Vector, Any, Any] | None:
+        """If `_kernels.dual_ascent` knows it: whether it is logistic, and WEIGHT, FIRST, SECOND."""
+        return None
 
     def _why_no_minimizer(self, z: Vector, y: Array, weights: Vector) -> str | None:
         """The reason, if these margins prove that the unpenalized sum has no minimizer."""

@@ -145,6 +145,8 @@ class MarginEvaluation(Evaluation):
     past: Any = None
     #: The sums of the norms of every x and margins whose rounding these margins carry.
     drift: Any = 0.0
+    #: A proved lower bound on f, from a dual point that an earlier iterate had.
+    floor = -np.inf
     has_gap = True
     #: Once the ridge's part of the gap is beyond this share of f, the rest is not worth a pass.
     far_gap = 1.0
@@ -262,5 +264,5 @@ class _MarginLine(Line):
             margins, drift = self._model._margins(x), 0.0
             losses = self._model._losses(margins)
         there = type(origin)(self._model, x, origin.work, margins, losses)
-        there.drift, there.past = drift, origin.legacy(t)
+        there.drift, there.past, there.floor = drift, origin.legacy(t), origin.floor
         return there

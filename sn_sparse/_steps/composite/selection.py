@@ -18,6 +18,9 @@ from .entries import BlockEntries, matrix_entries
 _LEAST_ROOM, _ROOM_FACTOR = 200, 3
 # A matrix that costs no more than this many products is always worth having.
 _LEAST_PASSES = 6
+# A matrix with more entries than this must be smaller than the data. Otherwise each sweep over it
+# would cost more than one over the columns, and its memory would have no bound.
+_SMALL_MATRIX = 1 << 21
 
 
 class WorkingSetChoice:
@@ -71,7 +74,8 @@ class WorkingSetChoice:
 
 def _is_worth_forming(hessian: Hessian, passes: int) -> bool:
     budget = max(_LEAST_PASSES, 2 * passes) * hessian.product_cost + 5 * costs.CALL
-    return hessian.form is not None and hessian.matrix_cost <= budget
+    is_small = hessian.matrix_size <= max(_SMALL_MATRIX, hessian.product_cost / 2)
+    return hessian.form is not None and is_small and hessian.matrix_cost <= budget
 
 
 def _formed(hessian: Hessian) -> tuple[Hessian, BlockEntries]:
