@@ -194,7 +194,7 @@ class ErrorRule(StoppingRule):
 
 def allowed_gap(ftol: float, value: float, penalty: float) -> float:
     """What `ErrorRule` asks of a built-in objective near the solution, if rounding lets it."""
-    return max(ftol * min(value, _PENALTY_FACTOR * penalty), min(ftol, ROUNDINGS * DOUBLE) * value)
+    return max(ftol * min(value, PENALTY_FACTOR * penalty), min(ftol, ROUNDINGS * DOUBLE) * value)
 
 
 def proved(gap: float) -> str:

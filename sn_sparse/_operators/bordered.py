@@ -56,7 +56,7 @@ class BorderedDesign(StoredDesign):
         return block
 
     def select_columns(self, chosen: Array) -> StoredDesign:
-        return self.from_dense(self.dense_columns(chosen).T)
+        return StoredDesign.from_dense(self.dense_columns(chosen).T)
 
     def stored_columns(self, chosen: Array) -> StoredDesign:
         return self.select_columns(chosen)
