@@ -19,8 +19,9 @@ from .targets import prepared_by_rows
 
 # What is held at once for each entry of the Hessian.
 _ENTRY_BYTES = 64
-# A column that the others explain but for this share of its square leaves the inverse few digits.
-_DEPENDENT = 1e-12
+# A column that the others explain but for the first share of its square leaves the inverse few
+# digits. Each row that is summed may add the second in rounding.
+_DEPENDENT, _ROUNDING = 1e-12, 1e-16
 
 
 class NoCovariance(ValueError):
@@ -122,14 +123,17 @@ class Inference:
             hessian += np.kron(np.ones((height, height)), sums)
         sizes = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))
         factor, failed = lapack.dpotrf(hessian / sizes / sizes[:, None], overwrite_a=True)
-        weak = np.flatnonzero(factor.diagonal()[: failed - 1 if failed else None] ** 2 < _DEPENDENT)
-        if failed or weak.size:
+        if not failed:  # no pivot need be small, but the inverse's diagonal tells
+            upper = lapack.dpotri(factor, overwrite_c=True)[0]
+            unexplained = 1 / upper.diagonal()
+            if unexplained.min() < _DEPENDENT + _ROUNDING * self._samples.y.size:
+                failed = 1 + np.flatnonzero(unexplained <= 10 * unexplained.min())[-1]
+        if failed:
             raise NoCovariance(
                 "the Hessian is singular, as {} is a combination of other columns on the samples "
                 "that count. Drop a column, use drop_first=True for categories, or add a ridge",
-                int(weak[0] if weak.size else failed - 1) % width,
+                int(failed - 1) % width,
             )
-        upper = lapack.dpotri(factor, overwrite_c=True)[0]
         inverse = (np.triu(upper) + np.triu(upper, 1).T) / sizes / sizes[:, None]
         if height > 1:
             blocks = inverse.reshape(height, width, height, width)

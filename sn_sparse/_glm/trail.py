@@ -12,11 +12,14 @@ from .path import Path
 from .problem import Fit, Problem
 from .samples import Samples
 
+# At the very C that frees a weight, rounding decides whether it moves. So that fit stays short.
+_SHORT = 1 - 1e-9
+
 
 class Trail:
     """Fits a prepared problem at each of the increasing Cs, while few enough features are in use.
 
-    `first` is the table at the first C, if that is known.
+    `first` is the empty model, if the first C is where that ends.
     """
 
     def __init__(
@@ -36,7 +39,7 @@ class Trail:
         self.failures: list[Outcome] = []
         for C in Cs.tolist():
             is_known = first is not None and not self._entries
-            fit = problem.fit(C, l1_ratio, first) if is_known else path.fit(problem, C)
+            fit = problem.fit(_SHORT * C, l1_ratio, first) if is_known else path.fit(problem, C)
             used = int(np.count_nonzero(fit.table[:, : self._features].any(axis=0)))
             if used > most_features:
                 break

@@ -18,7 +18,7 @@ from .._glm.samples import Samples
 from .._inputs.checks import as_offset, as_weights, check_indices, real_array
 from .._kernels.jit import Array, Vector
 from .._newton.result import Outcome, Status
-from ._frames import Encoding
+from ._frames import Encoding, as_frame
 from ._scaling import Scaling
 from ._settings import check_flags, choice
 from ._standard_errors import StandardErrors, standard_errors
@@ -135,8 +135,13 @@ class LinearEstimator(BaseEstimator):
             check_flags(self)
             self._encoding = Encoding.of(X, self.categorical_features, self.drop_first)
         if self._encoding is not None:
+            if as_frame(X) is None:
+                raise TypeError(
+                    "X must be a data frame of pandas or Polars, since the model has categorical "
+                    f"columns, but is of type {type(X).__name__}"
+                )
             validate_data(self, X, reset=reset, skip_check_array=True)
-            X = self._encoding.matrix(X, allow_unseen=lenient)
+            X = self._encoding.matrix(as_frame(X), allow_unseen=lenient)
             if 0 in X.shape:
                 raise ValueError(f"X must have samples and features, but has shape {X.shape}")
             return X

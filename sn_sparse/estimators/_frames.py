@@ -116,13 +116,8 @@ class Encoding:
             )
         ]
 
-    def matrix(self, X: Any, *, allow_unseen: bool) -> Any:
+    def matrix(self, frame: Any, *, allow_unseen: bool) -> Any:
         """The features, with at most one entry in each row for each column."""
-        if (frame := as_frame(X)) is None:
-            raise TypeError(
-                "X must be a data frame of pandas or Polars, since the model has categorical "
-                f"columns, but is of type {type(X).__name__}"
-            )
         (height, width), firsts = frame.shape, np.cumsum([0, *self.widths])
         numeric = {j: _numbers(frame, j) for j in range(width) if j not in self.levels}
         single = numeric and all(column.dtype == np.float32 for column in numeric.values())

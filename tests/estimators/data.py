@@ -30,3 +30,25 @@ def reference(X, y, sample_weight=None, *, l1_ratio=0.0, **params):
 def assert_same_model(ours, theirs, atol=1e-6):
     np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=atol)
     np.testing.assert_allclose(ours.intercept_, theirs.intercept_, atol=atol)
+
+
+NAMES = (
+    *("Ridge", "Lasso", "ElasticNet", "LassoCV", "ElasticNetCV"),
+    *("PoissonRegressor", "GammaRegressor", "TweedieRegressor", "LinearSVC"),
+)
+
+
+def make_targets(name, height=120, width=6, seed=0):
+    """Data that suit the estimator of this name."""
+    X, labels = make_data(3, height, width, seed)
+    generator = np.random.default_rng(seed + 1)
+    z = X @ generator.normal(size=width) / np.sqrt(width)
+    counts, sizes = generator.poisson(np.exp(z)), generator.gamma(2, np.exp(z) / 2)
+    by_name = {
+        "LinearSVC": labels,
+        "LogisticRegression": labels,
+        "PoissonRegressor": counts,
+        "GammaRegressor": sizes,
+        "TweedieRegressor": counts * sizes,
+    }
+    return X, by_name.get(name, 3 + 2 * z + generator.normal(size=height))
