@@ -156,7 +156,12 @@ def augmented_analysis(entries: int, shape: tuple[int, int]) -> float:
 
 
 def augmented_factor(flops: float, fill: float, entries: int, order: int) -> float:
-    return flops / 5 + 8.0 * (fill + entries) + 30 * order + 2.5 * CALL
+    return flops / 10 + 8.0 * (fill + entries) + 30 * order + 2.5 * CALL
+
+
+def augmented_flops(cost: float) -> float:
+    """The most that a factor of this cost can have."""
+    return 10 * cost
 
 
 def all_reduce(numbers: int) -> float:

@@ -14,7 +14,8 @@ from .._kernels.threads import thread_limit
 from .._newton.options import Options
 from .._newton.result import Status
 from .certificate import check
-from .search import Search, Settings
+from .progress import Settings
+from .search import Search
 from .system import System, as_system
 
 DEFAULT_MAX_ITER = 20_000

@@ -6,6 +6,7 @@ multipliers that this all but wipes out: they belong to rows that have no part i
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,14 +16,14 @@ from .._kernels.jit import Vector
 from .._steps.smooth import smooth_solver
 from .._steps.subproblem import StepSolver, Subproblem
 from .certificate import RESIDUAL_OVER_GAP, CertificateCheck, check
-from .scaling import column_squares, with_values
+from .propagation import propagated_certificate
+from .scaling import column_squares
 from .system import Intervals, System
-from .violation import RowHessian, ViolationEvaluation
+from .violation import RowHessian
 
 _SWEEPS, _SWEEPS_WITHOUT_GAP = 12, 2
 _WIPED_OUT, _FAINT = 1e-3, 1e-9
 _LAMBDA, _ACCURACY = 1e-14, 1e-5
-_FAR = 1e150  # stands for an infinite bound where it may be multiplied by 0
 
 
 class _GivenUp(Exception):
@@ -46,10 +47,18 @@ class Polisher:
         self.work = _Allowance(clock=work.clock, started=work.started, max_time=work.max_time)
         self._solver: StepSolver | None = None
 
-    def certificate(self, point: ViolationEvaluation, products: float) -> Vector | None:
+    def certificate(self, y: Vector, z: Vector, products: float) -> Vector | None:
         """A checked certificate whose largest magnitude is 1, if so many products find one."""
         self.work.most_products = self.work.hessian_products + products
-        y, z = point.rows.slopes, point.bounds[1]
+        polished = self._polished(y, z)
+        return self._propagated if polished is None else polished
+
+    @cached_property
+    def _propagated(self) -> Vector | None:
+        y = propagated_certificate(self._system)
+        return y if _is_convincing(check(self._system, y)) else None
+
+    def _polished(self, y: Vector, z: Vector) -> Vector | None:
         # A far bound that the point does not press on can absorb nothing, not even rounding error.
         system = replace(self._system, bounds=self._system.bounds.without_far_ends(z))
         opened = not all(map(np.array_equal, system.bounds, self._system.bounds))
@@ -101,24 +110,6 @@ class Polisher:
             return self._solver.solve(_LAMBDA).direction
         except np.linalg.LinAlgError:  # a dense factor of a singular matrix
             return self._solver.solve(1e3 * _LAMBDA).direction
-
-
-def single_row_certificate(system: System) -> Vector | None:
-    """The certificate of a row that the bounds alone put out of reach, if there is one.
-
-    Least squares can bury so small a conflict among many that cancel less well.
-    """
-    if (stored := system.stored) is None:
-        return None
-    values = np.ones(stored.entries) if stored.values is None else stored.values
-    positive, negative = (with_values(stored, part(values, 0)) for part in (np.maximum, np.minimum))
-    low, high = (np.clip(end, -_FAR, _FAR) for end in system.bounds)
-    above = positive.times(low) + negative.times(high) - system.rows.upper
-    below = system.rows.lower - positive.times(high) - negative.times(low)
-    excess = np.fmax(np.fmax(above, below), 0.0)
-    most = system.largest(excess.max(initial=0.0))
-    y = np.where(excess < most, 0.0, np.where(above > below, 1.0, -1.0))
-    return y if most > 0 and _is_convincing(check(system, y)) else None
 
 
 def _is_convincing(found: CertificateCheck) -> bool:

@@ -7,20 +7,26 @@ certificate, so a round that stalls or dawdles hands its point to one with other
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import count
 from typing import Any
 
+import numpy as np
+
+from .. import _costs as costs
 from .._core.work import OutOfTime, Work
 from .._kernels.jit import Vector
 from .._newton.point import Move, Point
 from .._newton.result import Status
 from .._newton.solve import solve
 from .._newton.stopping import StoppingRule
+from ..penalties import Box
+from .central_path import CentralPath
+from .interior import InteriorSearch, Paths
 from .opening import aim_inside
 from .operators import approach, formed, forming_cost
-from .polish import Polisher, single_row_certificate
+from .polish import Polisher
+from .progress import PathLog, Settings
 from .scaling import equilibrate, normalize_rows, unit_scaling
 from .system import System
 from .violation import Violation
@@ -33,38 +39,39 @@ _WINDOW, _SETTLED = 3, 1e-4
 _LATER, _PAUSE = 1.2, 15
 # A try may take so many products for each iteration so far, counted from a head start.
 _POLISH_PRODUCTS, _HEAD_START = 20, 50
-
-
-@dataclass(frozen=True)
-class Settings:
-    tol: float
-    p: float
-    max_iter: float
-    callback: Callable[[Any], Any] | None
-    verbose: bool
+_STEP_CALLS = 8  # what a step's line search and bookkeeping cost, in calls with no product
+# Rounds let the bounds give way. After a certificate, a short run finds x within them.
+_SETTLING: dict[str, Any] = {"max_iter": 20, "rtol": 1e-4}
 
 
 class _ProofRule(StoppingRule):
     """Met by a point within the tolerance, or by one from which `certify` finds a certificate."""
 
     def __init__(
-        self, objective: Violation, tol: float, certify: Callable[[Vector, int], bool], calls: float
+        self,
+        objective: Violation,
+        tol: float,
+        certify: Callable[[Vector, int], bool],
+        is_over: Callable[[Work, int], bool],
     ) -> None:
         self._system, self._tol, self._certify = objective.system, tol, certify
         self._low, self._next_try = objective.most_within(tol), 0.0
-        self._calls = calls
+        self._is_over = is_over
         self._values: list[float] = []
+
+    def _violation(self, point: Point) -> float:
+        return self._system.violation(self._system.within_bounds(point.x))
 
     def is_met(self, point: Point) -> str | None:
         # Half the tolerance is left for a checker that rounds otherwise.
-        if point.value <= self._low and self._system.violation(point.x) <= self._tol / 2:
+        if point.value <= self._low and self._violation(point) <= self._tol / 2:
             return "x is within the tolerance"
         return None
 
     def is_met_after(self, move: Move) -> str | None:
-        if move.point.smooth.work.calls >= self._calls:
-            return "the round has had its calls"
         values = self._values
+        if self._is_over(move.point.smooth.work, len(values) + 1):
+            return "other steps now cost less"
         values.append(move.point.value)
         settled = len(values) > _WINDOW and values[-1 - _WINDOW] <= (1 + _SETTLED) * values[-1]
         if not settled or len(values) < self._next_try:
@@ -73,9 +80,13 @@ class _ProofRule(StoppingRule):
         return self.is_met_at_rest(move.point)
 
     def is_met_at_rest(self, point: Point) -> str | None:
-        if self._system.violation(point.x) <= self._tol:
+        if self._violation(point) <= self._tol:
             return "x is within the tolerance"
         return "there is a certificate" if self._certify(point.x, len(self._values)) else None
+
+
+class _Stopped(Exception):
+    """One of the caller's limits is reached."""
 
 
 class Search:
@@ -84,14 +95,15 @@ class Search:
     def __init__(self, system: System, x: Vector, settings: Settings, work: Work) -> None:
         self._system, self._settings, self._work = system, settings, work
         system.share_clock(work)
-        self._polisher = Polisher(system, work)
+        self._polisher, self._paths = Polisher(system, work), Paths(system, work)
         self.x, self.iterations = x, 0
         self.scaling = normalize_rows(system) if system.stored else unit_scaling(system)
-        self._design, self._calls = system.design, 0
+        self._design, self._calls, self._spent = system.design, 0, 0.0
         self._tried_forming = False
         self.certificate: Vector | None = None
         self._margins: Vector | None = None
         self._limit: Status | None = None  # the caller's, once one is reached
+        self._status = Status.STALLED
 
     @property
     def margins(self) -> Vector:
@@ -107,29 +119,93 @@ class Search:
         return sum(w.factorizations for w in works), sum(w.hessian_products for w in works)
 
     def run(self) -> Status:
-        """Search until there is a proof, which is `CONVERGED`, or a reason to give up."""
-        system, tol, stalls = self._system, self._settings.tol, 0
-        if system.stored:
-            self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
+        """Search until there is a proof, which is `CONVERGED`, or a reason to give up.
+
+        Either way, x ends within the bounds.
+        """
+        system, tol = self._system, self._settings.tol
+        if not system.stored:
+            self.x = approach(system, self.x, tol, self._descend)
         else:
-            self.x, self._margins = approach(system, self.x, tol, self._descend), None
-        for number in count(1):
-            if self.certificate is not None or system.violation(self.x, self.margins) <= tol:
-                break
+            self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
+        status = self._take_rounds()
+        if not np.array_equal(inside := system.within_bounds(self.x), self.x):
+            self.x, self._margins = inside, None
+            if self.certificate is not None:
+                objective = Violation(self._system, self.scaling, self._settings.p)
+                self._descend(objective, inside, psi=Box(*system.bounds), **_SETTLING)
+        return status
+
+    def _has_proof(self) -> bool:
+        if self.certificate is not None:
+            return True
+        inside = self._system.within_bounds(self.x)
+        margins = self.margins if np.array_equal(inside, self.x) else self._design.times(inside)
+        return self._system.violation(inside, margins) <= self._settings.tol
+
+    def _take_rounds(self) -> Status:
+        tol, number, stalls = self._settings.tol, 0, 0
+        while not self._has_proof():
             if self._limit is not None:
                 return self._limit
+            if self._calls_until_forming() <= 0:
+                self._form_matrix()
+            if self._paths_are_due(math.inf if stalls >= _MOST_STALLS else self._spent):
+                self._follow_paths()
+                continue
             if stalls >= _MOST_STALLS:
                 return Status.NOT_FINITE if self._status == Status.NOT_FINITE else Status.STALLED
-            if (calls := self._calls_until_forming()) <= 0:
-                system, calls = self._form_matrix(), math.inf
+            number, system = number + 1, self._system
             self.scaling = equilibrate(system, geometric=number % 2 == 1)
             if stalls:
                 self.scaling = self.scaling.stressing(system, self.x, tol)
             objective = Violation(system, self.scaling, self._settings.p)
-            rule = _ProofRule(objective, tol, partial(self._certify, objective), calls)
+            rule = _ProofRule(objective, tol, partial(self._certify_at, objective), self._is_over)
             self._descend(objective, self.x, max_iter=number * _ROUND, stopping_rule=rule)
-            stalls += self._status != Status.MAX_ITER and self._calls_until_forming() > 0
+            stalls += self._status != Status.MAX_ITER and not self._is_over(Work(), 0)
         return Status.CONVERGED
+
+    def _is_over(self, work: Work, steps: int) -> bool:
+        """Whether a round that has done this much should give way."""
+        spent = self._spent + self._cost(work, steps)
+        return work.calls >= self._calls_until_forming() or self._paths_are_due(spent)
+
+    def _cost(self, work: Work, steps: int) -> float:
+        design = self._design
+        height, width = design.shape
+        call = costs.iteration(costs.gram_product(design.pass_cost, design.shape), width)
+        by_columns = design.gram_cost + costs.dense_factor(width)
+        factor = min(by_columns, costs.row_space_factor(design.pass_cost, height))
+        step = _STEP_CALLS * costs.iteration(0.0, height + width)
+        return work.calls * call + work.factorizations * factor + steps * step
+
+    def _paths_are_due(self, spent: float) -> bool:
+        """Their least-violating point is that of squares."""
+        return self._settings.p == 2 and self._paths.are_due(spent)
+
+    def _follow_paths(self) -> None:
+        system, settings = self._system, self._settings
+        self.scaling = self._paths.problem.scaling
+        log = PathLog(Violation(system, self.scaling, 2.0), self.x, settings, self._work)
+
+        def report(x: Vector, path: CentralPath) -> None:
+            self.iterations += 1
+            if not log.report(x, path):
+                self._limit = Status.CALLBACK
+            elif self.iterations >= settings.max_iter:
+                self._limit = Status.MAX_ITER
+            if self._limit is not None:
+                raise _Stopped
+
+        interior = InteriorSearch(system, self._paths, settings.tol, self._certify, report)
+        try:
+            interior.run(self.x)
+        except OutOfTime:
+            self._limit = Status.MAX_TIME
+        except (_Stopped, MemoryError):
+            pass
+        self.x, self._margins = interior.x, None
+        self._paths.close()
 
     def _calls_until_forming(self) -> float:
         """An operator becomes a matrix once the search has cost as much. A call is two products."""
@@ -137,13 +213,12 @@ class Search:
             return math.inf
         return forming_cost(self._design) / 2 - self._calls
 
-    def _form_matrix(self) -> System:
+    def _form_matrix(self) -> None:
         self._tried_forming = True
         with suppress(OutOfTime):
             design = formed(self._design, self._work.check_time) or self._design
-            self._system = replace(self._system, design=design)
-            self._polisher = Polisher(self._system, self._work)
-        return self._system
+            self._system = system = replace(self._system, design=design)
+            self._polisher, self._paths = Polisher(system, self._work), Paths(system, self._work)
 
     def _descend(self, objective: Violation, x: Vector, *, max_iter: int, **options: Any) -> Vector:
         """One run of the Newton method, unless the caller's limits have ended the search."""
@@ -161,6 +236,7 @@ class Search:
         )
         self.x, self._margins, self._status = outcome.x, None, outcome.status
         self._calls += outcome.work.calls
+        self._spent += self._cost(outcome.work, len(outcome.trace))
         self.iterations += len(outcome.trace)
         work.factorizations += outcome.work.factorizations
         work.hessian_products += outcome.work.products
@@ -170,9 +246,11 @@ class Search:
             self._limit = Status.MAX_ITER
         return outcome.x
 
-    def _certify(self, objective: Violation, x: Vector, steps: int) -> bool:
+    def _certify_at(self, objective: Violation, x: Vector, steps: int) -> bool:
+        point = objective._evaluate(x, Work())
+        return self._certify(point.rows.slopes, point.bounds[1], steps)
+
+    def _certify(self, y: Vector, z: Vector, steps: int = 0) -> bool:
         products = _POLISH_PRODUCTS * (_HEAD_START + self.iterations + steps)
-        self.certificate = self._polisher.certificate(objective._evaluate(x, Work()), products)
-        if self.certificate is None:
-            self.certificate = single_row_certificate(self._system)
+        self.certificate = self._polisher.certificate(y, z, products)
         return self.certificate is not None

@@ -82,6 +82,11 @@ class System:
         """This process's rows, unless they are known only by their products."""
         return self.design if isinstance(self.design, StoredDesign) else None
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether this process has all the rows."""
+        return self.design.team.size == 1
+
     def total(self, own: Any) -> Any:
         """A sum over all rows, or an array of such sums, from that over this process's."""
         return self.design.total(np.array(own, dtype=np.float64, ndmin=1)).reshape(np.shape(own))
@@ -99,6 +104,9 @@ class System:
 
     def crossing(self) -> float:
         return float(self.total(self.rows.crossing())) + self.bounds.crossing()
+
+    def within_bounds(self, x: Vector) -> Vector:
+        return np.clip(x, *self.bounds)
 
     def violation(self, x: Vector, margins: Vector | None = None) -> float:
         """The largest of all violations. `margins` is `A x`, if it has just been computed."""

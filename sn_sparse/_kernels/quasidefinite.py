@@ -10,7 +10,7 @@ import numpy as np
 from .jit import ONE, Array, Vector, fused_kernel, kernel
 from .lanes import add_runs
 
-_ROUNDING = 1e-15  # of a pivot, over its terms' sizes
+_ROUNDING = 1e-13  # of a pivot, over its terms' sizes
 _BLOCK = 8  # rows at a time: their entries in one column fill a cache line
 _RUN, _START = np.uint64(_BLOCK), np.uint64(0)
 

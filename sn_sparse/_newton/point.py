@@ -67,7 +67,10 @@ class Move:
     #: too and has made the progress that the paper's proofs need, and "untested" failed the
     #: paper's test but meets the tolerance. "discarded" is a step of the safeguard that ended
     #: above the searched point, which stays. "quasi-newton" is a series of such steps.
-    kind: Literal["regularized", "searched", "anchored", "untested", "discarded", "quasi-newton"]
+    #: "interior" follows a central path of `find_feasible`.
+    kind: Literal[
+        "regularized", "searched", "anchored", "untested", "discarded", "quasi-newton", "interior"
+    ]
     #: The F'(x) that the step came with; `point` may hold a smaller one.
     subgradient: Vector
     trials: int = 1

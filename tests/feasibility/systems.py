@@ -43,6 +43,7 @@ class Case(NamedTuple):
             assert self.violation(result.x) <= 1e-7 and result.certificate is None
         else:
             assert self.is_refuted_by(result.certificate)
+        assert (self.bounds[0] <= result.x).all() and (result.x <= self.bounds[1]).all()
 
     def _ends(self):
         return np.append(self.lower, self.bounds[0]), np.append(self.upper, self.bounds[1])
@@ -76,3 +77,18 @@ def infeasible(seed, rows=60, columns=30, gap=0.1):
 
 
 KINDS = {"feasible": feasible, "infeasible": infeasible}
+
+
+def staircase(seed, periods=40, short=0.0):
+    """Stocks that are made, kept and sold, in mixed units. Total capacity is just enough for the
+    demand, less the share `short`: no room inside, and a conflict that spans all periods."""
+    generator, goods = np.random.default_rng(seed), 5
+    size = periods * goods
+    kept = sp.kron(sp.eye(periods, k=-1) - sp.eye(periods), sp.eye(goods))
+    shared = sp.kron(sp.eye(periods), np.ones((1, goods)))
+    A = sp.bmat([[sp.eye(size), kept], [shared, None]], format="csr")
+    demand = generator.uniform(0.9, 1.1, size) * np.repeat(np.arange(1, periods + 1), goods)
+    capacity = np.full(periods, (1 - short) * demand.sum() / periods)
+    lower, upper = np.append(demand, np.full(periods, -INF)), np.append(demand, capacity)
+    case = Case(A, lower, upper, (np.zeros(2 * size), np.full(2 * size, INF)))
+    return case.scaled(*(10 ** generator.uniform(-2, 2, n) for n in A.shape))
