@@ -47,7 +47,8 @@ class Inference:
         self._model, self._ridge, self._counts = model, model.factors / C, counts
         # A pair's margins are doubled, and its penalty counts for both of its classes.
         self._stretch = 2.0 if model.scheme == "pair" else 1.0
-        ready, rows = prepared_by_rows(replace(problem, model=replace(model, scheme="binary")))
+        unstretched = replace(problem, model=replace(model, scheme="binary"))
+        ready, rows = prepared_by_rows(unstretched, all_columns=True)
         self._samples = replace(replace(given, X=given.weights).take(rows), X=ready.samples.X)
         # The intercept is this combination of the weights of the prepared columns.
         self._intercept, table = np.eye(1, table.shape[1], table.shape[1] - 1)[0], table.copy()
@@ -122,17 +123,17 @@ class Inference:
             sums = np.diag(hessian.diagonal().reshape(height, width).mean(axis=0))
             hessian += np.kron(np.ones((height, height)), sums)
         sizes = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))
-        factor, failed = lapack.dpotrf(hessian / sizes / sizes[:, None], overwrite_a=True)
-        if not failed:  # no pivot need be small, but the inverse's diagonal tells
-            upper = lapack.dpotri(factor, overwrite_c=True)[0]
-            unexplained = 1 / upper.diagonal()
-            if unexplained.min() < _DEPENDENT + _ROUNDING * self._samples.y.size:
-                failed = 1 + np.flatnonzero(unexplained <= 10 * unexplained.min())[-1]
-        if failed:
+        hessian /= sizes * sizes[:, None]
+        least = _DEPENDENT + _ROUNDING * self._samples.y.size
+        # No pivot need be small for dependent columns, but the inverse's diagonal is large.
+        if (upper := _upper_inverse(hessian)) is None or least * upper.diagonal().max() > 1:
+            hessian[np.diag_indices_from(hessian)] += math.sqrt(least)
+            inflation = np.linalg.inv(hessian).diagonal().reshape(height, width).max(axis=0)
+            inflation = inflation[: max(1, width - (self._model.constant is not None))]
             raise NoCovariance(
                 "the Hessian is singular, as {} is a combination of other columns on the samples "
                 "that count. Drop a column, use drop_first=True for categories, or add a ridge",
-                int(failed - 1) % width,
+                int(np.flatnonzero(inflation >= inflation.max() / 10)[-1]),
             )
         inverse = (np.triu(upper) + np.triu(upper, 1).T) / sizes / sizes[:, None]
         if height > 1:
@@ -144,6 +145,11 @@ class Inference:
         blocks = matrix.reshape(self.height, self._ridge.size, -1)
         blocks[:, -1] = self._intercept @ blocks
         return blocks.reshape(matrix.shape)
+
+
+def _upper_inverse(matrix: Array) -> Array | None:
+    factor, failed = lapack.dpotrf(matrix)
+    return None if failed else lapack.dpotri(factor, overwrite_c=True)[0]
 
 
 def _refuse_kinks(model: Any, table: Array, l1_ratio: float) -> None:

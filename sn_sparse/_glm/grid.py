@@ -14,6 +14,8 @@ from .problem import Problem
 _CRUSHING = 10.0
 # The empty model's gradient decides the grid's digits, and its fit is small.
 _FTOL = 1e-20
+# Centering leaves at most this share of a constant column's curvature.
+_ROUNDING = 1e-10
 
 
 class EmptyModel:
@@ -32,11 +34,12 @@ class EmptyModel:
             )
             for rows in (slice(first, first + height) for first in range(0, len(table), height))
         ]
-        #: In the form that `Problem.fit` takes and gives.
-        self.table = table.copy()
+        given = table.copy()
         if model.constant is not None:
             shift = (table * problem.centers).sum(axis=1)
-            self.table[:, -1] = model.constant * table[:, -1] - shift
+            given[:, -1] = model.constant * table[:, -1] - shift
+        #: In the form that `Problem.fit` takes and gives.
+        self.table = problem.widened(given)
 
     def freeing_strength(self) -> float:
         """The strength of L1 below which a penalized weight moves, or 0 if none ever does."""
@@ -48,11 +51,22 @@ class EmptyModel:
 
     def ridge_range(self) -> tuple[float, float]:
         """A strength of ridge that leaves next to nothing, and one that halves a typical weight."""
-        diagonal = self._by_row([point.hessian().diagonal() for point in self._points])
+        diagonal = self._by_row([self._curvatures(point.hessian()) for point in self._points])
         curvatures = self._over_factors(diagonal).max(axis=0)
         if not curvatures.any():
             return 0.0, 0.0
         return _CRUSHING * float(curvatures.sum()), float(np.median(curvatures[curvatures > 0]))
+
+    def _curvatures(self, hessian: Any) -> Vector:
+        """The diagonal, less what a free intercept absorbs: as if the columns were centered."""
+        diagonal = hessian.diagonal().reshape(self._table.shape[1], -1).copy()
+        height = diagonal.shape[1]
+        for k in range(height) if self._model.has_free_intercept else ():
+            unit = np.eye(1, diagonal.size, diagonal.size - height + k)[0]
+            if (cross := hessian.product(unit)[k::height])[-1] > 0:
+                left = diagonal[:, k] - cross * (cross / cross[-1])
+                diagonal[:, k] = np.where(left > _ROUNDING * diagonal[:, k], left, 0.0)
+        return diagonal.ravel()
 
     def _by_row(self, vectors: list[Vector]) -> Array:
         return np.vstack([vector.reshape(self._table.shape[1], -1).T for vector in vectors])

@@ -59,7 +59,7 @@ class Problem:
     #: If empty columns were left out of `model` and `samples`: the whole model, and the others.
     whole: tuple[Description, Array] | None = None
 
-    def prepared(self) -> Problem:
+    def prepared(self, *, all_columns: bool = False) -> Problem:
         """The same problem, with the data in the form that suits the solver best."""
         samples, model, constant, whole = self.samples, self.model, self.model.constant, None
         if not samples.weights.all():
@@ -71,7 +71,7 @@ class Problem:
                 X, constant, weights = 2 * X, constant and 2 * constant, weights / 2
                 offset = None if offset is None else 2 * offset
             design, centers = as_design(X, "X"), np.zeros(1)
-            if (used := used_columns(design)) is not None:
+            if not all_columns and (used := used_columns(design)) is not None:
                 kept = used if constant is None else np.append(used, X.shape[1])
                 design, model, whole = design.select_columns(used), model.on(kept), (model, kept)
             design = as_design(design, "X", constant_column=constant)
@@ -95,14 +95,20 @@ class Problem:
 
         `hints` go to `solve`, but for `screens`, which a path keeps by the row of the table.
         """
+        if self.whole is not None and start is not None:
+            start = start[:, self.whole[1]]
+        fit = self._fit(C, l1_ratio, start, **hints)
+        return Fit(self.widened(fit.table), fit.outcomes)
+
+    def widened(self, narrow: Array) -> Array:
+        """A table for `model`, with the columns that were left out."""
         if self.whole is None:
-            return self._fit(C, l1_ratio, start, **hints)
+            return narrow
         model, kept = self.whole
-        fit = self._fit(C, l1_ratio, None if start is None else start[:, kept], **hints)
-        table = np.zeros((len(fit.table), model.factors.size))
+        table = np.zeros((len(narrow), model.factors.size))
         table = table if model.bounds is None else np.clip(table, *model.bounds)
-        table[:, kept] = fit.table
-        return Fit(table, fit.outcomes)
+        table[:, kept] = narrow
+        return table
 
     def _fit(
         self, C: float, l1_ratio: float, start: Array | None, screens: Any = None, **hints: Any

@@ -9,10 +9,10 @@ from .._kernels.jit import Array
 from .problem import Problem
 
 
-def prepared_by_rows(problem: Problem) -> tuple[Problem, Array]:
+def prepared_by_rows(problem: Problem, *, all_columns: bool = False) -> tuple[Problem, Array]:
     """`prepared` for the features alone, with no samples merged, and the rows that it kept."""
     numbered = replace(problem.samples, y=np.arange(problem.samples.weights.size), offset=None)
-    ready = replace(problem, samples=numbered).prepared()
+    ready = replace(problem, samples=numbered).prepared(all_columns=all_columns)
     return ready, ready.samples.y
 
 

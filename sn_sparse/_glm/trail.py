@@ -30,8 +30,8 @@ class Trail:
         most_features: float = math.inf,
         first: Array | None = None,
     ) -> None:
-        self._model, path = problem.model, Path(l1_ratio)
-        self._features = problem.model.factors.size - (problem.model.constant is not None)
+        self._model, path = problem.whole[0] if problem.whole else problem.model, Path(l1_ratio)
+        self._features = self._model.factors.size - (self._model.constant is not None)
         self._entries: list[tuple[Array, Vector]] = []
         self.used_features: list[int] = []
         self.iterations: list[int] = []

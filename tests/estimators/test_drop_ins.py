@@ -172,7 +172,7 @@ def test_float32_stays_float32_whatever_the_scale_of_y(name):
     np.testing.assert_allclose(single.predict(X), double.predict(X), rtol=1e-3, atol=1e-2)
 
 
-@pytest.mark.parametrize("name", ["ElasticNet", "PoissonRegressor", "LinearSVC"])
+@pytest.mark.parametrize("name", ["GammaRegressor", "PoissonRegressor", "LinearSVC"])
 def test_warm_start(name):
     X, y = make_targets(name)
     model = getattr(estimators, name)(warm_start=True, tol=TIGHT)

@@ -186,3 +186,21 @@ def test_plots_show_the_weights_and_the_scores(tmp_path):
         np.testing.assert_array_equal(line.get_ydata(), path.coefs[:, names.index(label)])
     np.testing.assert_array_equal(scores.lines[2].get_ydata(), path.mean_scores)
     assert scores.lines[1].get_xdata()[0] == path.alpha_1se
+
+
+@pytest.mark.parametrize(
+    "model",
+    [Lasso(), Ridge(), PoissonRegressor(l1_ratio=0.5), LogisticRegression()],
+    ids=str,
+)
+def test_empty_columns_as_of_hashed_features_change_nothing(model):
+    (X, y), model = data_for(model), clone(model).set_params(tol=TIGHT)
+    places = np.array([3, 50, 700, 4000, 9000, 11_998])
+    wide = sp.csr_matrix(X) @ sp.csr_matrix((np.ones(6), (np.arange(6), places)), (6, 12_000))
+    ours, plain = (regularization_path(model, own, y, 3, eps=0.01, cv=2) for own in (wide, X))
+    np.testing.assert_allclose(ours.alphas, plain.alphas)
+    np.testing.assert_allclose(ours.scores, plain.scores, rtol=1e-5)
+    np.testing.assert_allclose(ours.intercepts, plain.intercepts, atol=1e-5)
+    coef = ours.estimator(2).coef_
+    np.testing.assert_allclose(coef[..., places], plain.coefs[2], atol=1e-5)
+    assert np.count_nonzero(coef) == np.count_nonzero(plain.coefs[2])

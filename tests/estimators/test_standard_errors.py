@@ -97,6 +97,16 @@ def test_far_off_and_empty_columns_and_rows_without_weight():
     )
 
 
+def test_columns_that_the_fit_leaves_out_have_the_ridges_own_variance(monkeypatch):
+    monkeypatch.setattr("sn_sparse._glm.samples._LEAST_EMPTY", 5)
+    X, y = make_targets("PoissonRegressor")
+    wide = sp.hstack([sp.csr_matrix((120, 14)), X], "csr")
+    ours, plain = (
+        PoissonRegressor(tol=TIGHT).fit(own, y).standard_errors(own, y).coef for own in (wide, X)
+    )
+    np.testing.assert_allclose(ours, [*[120**-0.5] * 14, *plain], rtol=1e-6)
+
+
 def test_each_refusal_says_why(monkeypatch):
     X, y = make_targets("Ridge")
     for model, data, cause in [
