@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from . import autodiff, gallery, objectives, penalties
     from ._feasibility.certificate import check_certificate
     from ._feasibility.find import find_feasible
+    from ._feasibility.project import project
     from ._io.libsvm import read_libsvm
     from ._newton.minimize import minimize
     from ._newton.result import Status
@@ -24,6 +25,7 @@ _HOMES = {
     "check_derivatives": "._operators.derivative_check",
     "find_feasible": "._feasibility.find",
     "minimize": "._newton.minimize",
+    "project": "._feasibility.project",
     "read_libsvm": "._io.libsvm",
     "scipy_method": "._scipy_method",
 }
@@ -41,6 +43,7 @@ __all__ = [
     "minimize",
     "objectives",
     "penalties",
+    "project",
     "read_libsvm",
     "scipy_method",
 ]

@@ -158,5 +158,7 @@ def _feasibility() -> None:
         inside = A @ np.ones(A.shape[1])
         sn.find_feasible(A, inside, lower=inside - abs(scores), bounds=(0, None))
         sn.find_feasible(A, scores, lower=scores)
+        sn.project(np.zeros(A.shape[1]), A, inside, bounds=(0, None), max_iter=_STEPS)
     chain = sp.diags([1.0, -1.001], [0, 1], (500, 501), format="csr")  # it needs factors
     sn.find_feasible(chain, 1.0, lower=1.0, bounds=(0, 100))
+    sn.find_feasible(chain[:200], 1.0, lower=1.0, bounds=(0, 100), irreducible=True)

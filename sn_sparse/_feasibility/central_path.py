@@ -22,8 +22,6 @@ from .presolve import Presolved
 _TO_BOUNDARY = 0.99
 # A multiplier counts as active from this multiple of the root of the mean product on.
 _ACTIVE = 10.0
-# The proximal weights of y and of x, for rows that must hold and for rows that may give way.
-_HARD, _SOFT = (1e-10, 1e-7), (1.0, 1e-12)
 
 
 class Goal(NamedTuple):
@@ -35,6 +33,10 @@ class Goal(NamedTuple):
     centre: Vector
     curvatures: Vector | float = 0.0
     soft: bool = False
+    #: The proximal weights of x, and of the multipliers of rows that must hold. Smaller ones
+    #: reach distant solutions sooner, and leave the factor fewer digits.
+    damping: float = 1e-7
+    give: float = 1e-10
 
 
 class _Step(NamedTuple):
@@ -64,7 +66,7 @@ class CentralPath:
         self._places = np.append(below, above)
         self._signs = np.append(np.full(below.size, -1.0), np.ones(above.size))
         self._limits, self._targets = np.append(-lower[below], upper[above]), lower[self._equal]
-        self._give, self.lam = _SOFT if goal.soft else _HARD
+        self._give = 1.0 if goal.soft else goal.give
         self._side_give = np.where(self._places < self._width, 0.0, self._give)
         self._start(np.where(inequality, 1.0, 1e4)[self._width :], reach)
 
@@ -119,7 +121,7 @@ class CentralPath:
             self._equal_misses += self._give * self._equal_duals
         self._eased = slacks + self._side_give * duals
         self._weights = np.maximum(self._by_place(duals / self._eased, 1 / self._give), 1e-100)
-        self._weights[: self._width] += goal.curvatures + self.lam
+        self._weights[: self._width] += goal.curvatures + goal.damping
         self._solve = self._factor(self._weights)
 
         step = self._step(-slacks * duals)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.checks import as_vector
+from .._inputs.checks import as_number, as_vector
 from .._kernels.jit import Vector
+from .margin import Margin
 from .system import System, as_system
 
 RESIDUAL_OVER_GAP = 1e-6
@@ -31,7 +32,13 @@ class CertificateCheck:
 
 
 def check_certificate(
-    A: Any, upper: Any, certificate: Any, *, lower: Any = None, bounds: Any = None
+    A: Any,
+    upper: Any,
+    certificate: Any,
+    *,
+    lower: Any = None,
+    bounds: Any = None,
+    margin: float = 0.0,
 ) -> CertificateCheck:
     """Check that multipliers y, one for each row, prove that the system has no solution.
 
@@ -47,6 +54,8 @@ def check_certificate(
     """
     system = as_system(A, upper, lower, bounds)
     with np.errstate(all="ignore"):
+        if distance := as_number(margin, "margin", at_least=0):
+            system = Margin(system, distance, lambda: None).inner
         return check(system, as_vector(certificate, "certificate", system.design.shape[0]))
 
 

@@ -1,55 +1,26 @@
 """The public entry point."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .._core.work import Work
-from .._inputs.checks import as_count, as_number, as_vector
+from .._core.work import OutOfTime
+from .._inputs.checks import as_number, as_vector
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import thread_limit
-from .._newton.options import Options
 from .._newton.result import Status
 from .certificate import check
-from .progress import Settings
+from .irreducible import shrink
+from .margin import Margin
+from .progress import DEFAULT_MAX_ITER, Progress
+from .result import REASONS, FeasibilityResult, Verdict, ranked
 from .search import Search
 from .system import System, as_system
 
-DEFAULT_MAX_ITER = 20_000
-
-_REASONS = {
-    Status.MAX_TIME: "the time limit was reached. Raise max_time, or go on from x",
-    Status.MAX_ITER: "the iteration limit was reached. Raise max_iter, or go on from x",
-    Status.CALLBACK: "the callback stopped the search",
-    Status.NOT_FINITE: "a violation or a product with A is NaN or overflows. Rescale the data",
-    Status.STALLED: (
-        "rounding error hides the answer. The system is on the edge of feasibility, or its "
-        "solutions are very long. Loosen the tolerance"
-    ),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class FeasibilityResult:
-    """What `find_feasible` found.
-
-    `x` is a solution, or else the least-violating point found. `certificate` is None unless the
-    verdict is "infeasible". `blamed_rows` holds the rows in the conflict, or if undecided those
-    violated, the most to blame first.
-    """
-
-    verdict: Literal["feasible", "infeasible", "undecided"]
-    message: str
-    x: Vector
-    max_violation: float
-    certificate: Vector | None
-    blamed_rows: Array
-    nit: int
-    nfactor: int
-    nhessp: int
+# The tolerance may take this share of a margin, unless that asks for more digits than there are.
+_LOST_MARGIN, _TIGHTEST = 1e-3, 1e-13
 
 
 def find_feasible(
@@ -59,6 +30,8 @@ def find_feasible(
     lower: Any = None,
     bounds: Any = None,
     x0: Any = None,
+    margin: float = 0.0,
+    irreducible: bool = False,
     tol: float = 1e-7,
     p: float = 2,
     max_iter: int | None = DEFAULT_MAX_ITER,
@@ -80,9 +53,16 @@ def find_feasible(
         `linprog`, a `(low, high)` pair for each unknown. None leaves x free. Where two unknowns
         allow both readings, the first holds, with a warning.
     x0
-        The start. By default, the point within the bounds that is nearest to 0.
+        The start. By default, the point within the bounds that is nearest to 0. After a few rows
+        have changed, the earlier x is a good one.
+    margin
+        The Euclidean distance that x must keep from the plane of each inequality and bound, but
+        not of an equality. The result then speaks of the system with its planes moved inwards.
+    irreducible
+        Shrink a conflict until the rest of `blamed_rows` have a solution without any one of them.
     tol
-        "feasible" means that no row or bound is violated by more than `tol * (1 + |its end|)`.
+        "feasible" means that no row is violated by more than `tol * (1 + |its end|)`. The bounds
+        hold exactly.
     p
         The power, at least 2, of the violations in the sum that is minimized.
     max_iter, max_time, threads, callback, verbose
@@ -95,45 +75,89 @@ def find_feasible(
         "infeasible" only if `certificate` passed `check_certificate`. Else it is "undecided", and
         `message` says why.
     """
-    Options(max_time=max_time, callback=callback)  # checks them
-    work = Work(max_time=math.inf if max_time is None else max_time)
-    limit = math.inf if max_iter in (None, math.inf) else as_count(max_iter, "max_iter")
-    tol, p = as_number(tol, "tol", above=0), as_number(p, "p", at_least=2)
+    progress = Progress.checked(tol, p, max_iter, max_time, callback, verbose)
     with thread_limit(threads), np.errstate(all="ignore"):
         system = as_system(A, upper, lower, bounds)
-        return decide(system, x0, Settings(tol, p, limit, callback, verbose), work)
+        start = None if x0 is None else as_vector(x0, "x0", system.design.shape[1])
+        return keeping_margin(
+            system,
+            start,
+            margin,
+            progress,
+            lambda inner, x: decide(inner, x, progress, irreducible),
+        )
 
 
-def decide(system: System, x0: Any, settings: Settings, work: Work) -> FeasibilityResult:
-    height, width = system.design.shape
-    if width == 0:
+def keeping_margin(
+    system: System,
+    x: Vector | None,
+    margin: Any,
+    progress: Progress,
+    solve: Callable[[System, Vector | None], FeasibilityResult],
+) -> FeasibilityResult:
+    """Solve with the planes moved inwards, more tightly if the tolerance would undo that."""
+    distance = as_number(margin, "margin", at_least=0)
+    if system.design.shape[1] == 0:
         raise ValueError("A has no columns")
-    x = np.clip(0.0, *system.bounds.uncrossed()) if x0 is None else as_vector(x0, "x0", width)
+    if distance == 0:
+        return solve(system, x)
+    try:
+        moved = Margin(system, distance, progress.work.check_time)
+    except OutOfTime:
+        x = np.clip(0.0 if x is None else x, *system.bounds.uncrossed())
+        message, rows = f"Undecided: {REASONS[Status.MAX_TIME]}.", ranked(np.zeros(0))
+        return FeasibilityResult("undecided", message, x, np.inf, None, rows, *progress.counts)
+    found = solve(moved.inner, x)
+    while found.verdict == "feasible" and (lost := moved.lost_share(found.x)) > _LOST_MARGIN:
+        if progress.tol <= _TIGHTEST:
+            break
+        progress.tol = max(found.max_violation * _LOST_MARGIN / lost / 2, _TIGHTEST)
+        found = solve(moved.inner, found.x)
+    return found
+
+
+def decide(
+    system: System, x0: Vector | None, progress: Progress, irreducible: bool
+) -> FeasibilityResult:
     # Crossed ends decide at once, but the least-violating point is still to be found.
     uncrossed = replace(system, rows=system.rows.uncrossed(), bounds=system.bounds.uncrossed())
-    search = Search(uncrossed, x, settings, work)
-    status = search.run()
-    x, margins, certificate = search.x, search.margins, search.certificate
-    violation, units = system.violation(x, margins), np.sqrt(search.scaling.rows)
-    if certificate is None and system.crossing():
-        certificate = np.zeros(height)
+    search = Search(uncrossed, np.clip(0.0, *uncrossed.bounds) if x0 is None else x0, progress)
+    return verdict_of(system, search, search.run(), progress, irreducible)
 
-    verdict: Literal["feasible", "infeasible", "undecided"]
+
+def verdict_of(
+    system: System, search: Search, status: Status, progress: Progress, irreducible: bool
+) -> FeasibilityResult:
+    x, margins, certificate = search.x, search.margins, search.certificate
+    violation, crossed = system.violation(x, margins), system.rows.lower > system.rows.upper
+    is_irreducible = False
+    if system.crossing() and (certificate is None or irreducible):
+        certificate = np.zeros(margins.size)
+        if irreducible:
+            crossed, is_irreducible = _first_crossed(system, crossed), True
+    elif certificate is not None and irreducible:
+        certificate, is_irreducible = shrink(system, certificate, x, progress)
+
+    verdict: Verdict
     if certificate is not None:
         verdict, detail = "infeasible", check(system, certificate).reason
-        blame = np.where(system.rows.lower > system.rows.upper, np.inf, np.abs(certificate) / units)
-    elif violation <= settings.tol:
+        blame = np.where(crossed, np.inf, np.abs(certificate) / np.sqrt(search.scaling.rows))
+        if irreducible and not is_irreducible:
+            reason = "rounding error" if progress.limit is None else "a limit"
+            detail += f", but {reason} left it open whether each of them is needed"
+    elif violation <= progress.tol:
         verdict, detail, blame = "feasible", "x is within the tolerance", np.zeros(0)
     else:
-        verdict, detail, blame = "undecided", _REASONS[status], system.rows.excess(margins) * units
-    blamed = np.flatnonzero(blame)
+        verdict, detail = "undecided", REASONS[status]
+        blame = system.rows.excess(margins) * np.sqrt(search.scaling.rows)
+    message, blamed = f"{verdict.capitalize()}: {detail}.", ranked(blame)
     return FeasibilityResult(
-        verdict,
-        f"{verdict.capitalize()}: {detail}.",
-        x,
-        violation,
-        certificate,
-        blamed[np.argsort(-blame[blamed], kind="stable")],
-        search.iterations,
-        *search.counts,
+        verdict, message, x, violation, certificate, blamed, *progress.counts, is_irreducible
     )
+
+
+def _first_crossed(system: System, crossed: Array) -> Array:
+    """One such row is a conflict. Crossed bounds need none."""
+    team = system.design.team
+    earlier = any(team.gather(bool(crossed.any()))[: team.rank]) or system.bounds.crossing() > 0
+    return crossed & (np.cumsum(crossed) == 1) & (not earlier)

@@ -24,7 +24,9 @@ _FAR_BEYOND = 30.0
 _GAP_FALL, _MOST_TRIES = 1e-5, 3
 # After an ordering is given up, the next waits until this multiple has been spent.
 _LATER = 8.0
-_ORDERING_SHARE, _FIRST_REACH = 4, 3.0
+# Structured systems are ordered in this fraction of the usual estimate; the others are given up.
+_ORDERING_SHARE = 1 / 4
+_FIRST_REACH, _SOFT_DAMPING = 3.0, 1e-12
 
 
 class Paths:
@@ -35,8 +37,7 @@ class Paths:
         self._order: AugmentedSystem | None = None
         self._due = math.inf
         if (stored := system.stored) is not None and system.is_whole:
-            # Structured systems are ordered in a fraction of this; the others are given up.
-            self._due = costs.augmented_analysis(stored.entries, stored.shape) / _ORDERING_SHARE
+            self._due = costs.augmented_analysis(stored.entries, stored.shape) * _ORDERING_SHARE
 
     @cached_property
     def problem(self) -> Presolved:
@@ -77,7 +78,7 @@ class Paths:
 
 
 class InteriorSearch:
-    """Holds the best `x` so far. `report(x, path)` hears of each step, and may raise."""
+    """Holds the best `x` so far. `report(x, length)` hears of each step, and may raise."""
 
     def __init__(
         self,
@@ -85,7 +86,7 @@ class InteriorSearch:
         paths: Paths,
         tol: float,
         certify: Callable[[Vector, Vector], bool],
-        report: Callable[[Vector, CentralPath], None],
+        report: Callable[[Vector, float], None],
     ) -> None:
         self._system, self._paths, self._problem, self._tol = system, paths, paths.problem, tol
         self._certify, self._report = certify, report
@@ -107,7 +108,7 @@ class InteriorSearch:
         violation = self._system.violation(x)
         if violation < self._violation:
             self.x, self._violation = x, violation
-        self._report(x, path)
+        self._report(x, path.length)
         return x, violation
 
     def _seek_point(self, goal: Goal, reach: float) -> bool:
@@ -135,7 +136,9 @@ class InteriorSearch:
             return False
         self._has_tried_soft_rows, problem = True, self._problem
         tries, share = 0, _GAP_FALL**2
-        for path in self._paths.follow(Goal(problem.reduced(self.x), soft=True), 1.0):
+        for path in self._paths.follow(
+            Goal(problem.reduced(self.x), soft=True, damping=_SOFT_DAMPING), 1.0
+        ):
             x, violation = self._visit(path)
             if violation <= self._tol / 2:
                 return True

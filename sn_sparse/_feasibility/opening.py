@@ -29,12 +29,15 @@ class _RoughViolation(Violation):
 
 
 def aim_inside(
-    system: System, scaling: Scaling, x: Vector, tol: float, descend: Callable[..., Vector]
+    system: System,
+    scaling: Scaling,
+    start: tuple[Vector, Vector],
+    tol: float,
+    descend: Callable[..., Vector],
 ) -> tuple[Vector, Vector]:
     """The point to go on from, and its `A x`. `descend(objective, x, **settings)` runs a round."""
     units = 1 / np.sqrt(scaling.rows), 1 / np.sqrt(scaling.columns)
-    margins = system.design.times(x) if x.any() else np.zeros(system.design.shape[0])
-    start, first, least = (x, margins), None, np.inf
+    (x, margins), first, least = start, None, np.inf
     while True:
         rows, bounds = system.rows.excess(margins) / units[0], system.bounds.excess(x) / units[1]
         squares, count = system.total([dot(rows, rows), np.count_nonzero(rows)])

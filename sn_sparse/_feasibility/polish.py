@@ -43,14 +43,19 @@ class _Allowance(Work):
 
 class Polisher:
     def __init__(self, system: System, work: Work) -> None:
-        self._system = system
+        self._system, self._total = system, work
         self.work = _Allowance(clock=work.clock, started=work.started, max_time=work.max_time)
         self._solver: StepSolver | None = None
 
     def certificate(self, y: Vector, z: Vector, products: float) -> Vector | None:
         """A checked certificate whose largest magnitude is 1, if so many products find one."""
         self.work.most_products = self.work.hessian_products + products
-        polished = self._polished(y, z)
+        work, before = self.work, (self.work.factorizations, self.work.hessian_products)
+        try:
+            polished = self._polished(y, z)
+        finally:
+            self._total.factorizations += work.factorizations - before[0]
+            self._total.hessian_products += work.hessian_products - before[1]
         return self._propagated if polished is None else polished
 
     @cached_property

@@ -13,7 +13,7 @@ from .system import System
 
 _MAX_SWEEPS = 8
 _SETTLED = 0.5  # the change of a logarithm that no longer matters
-_PROBES = 8
+_PROBES, _PROBE_NOISE = 8, 0.284  # the variance of the logarithm of an estimate from so many
 # Bounds that give way easily cut fewer steps short.
 _BOUND_WEIGHT = 0.03
 _STRESS = 1e4
@@ -65,6 +65,15 @@ def normalize_rows(system: System) -> Scaling:
     rows = 1 / _usable(_row_squares(system, ones) if stored is None else stored.row_squares)
     columns = _usable(column_squares(system, rows))
     return Scaling(rows, columns, columns)
+
+
+def row_weights(system: System) -> Vector:
+    """The rows' inverse squared lengths. Estimates keep only the spread that is not their noise."""
+    if (stored := system.stored) is not None:
+        return 1 / _usable(stored.row_squares)
+    logarithms = np.log(_usable(_row_squares(system, np.ones(system.design.shape[1]))))
+    mean, kept = logarithms.mean(), 1 - _PROBE_NOISE / max(logarithms.var(), _PROBE_NOISE)
+    return np.exp(-mean - kept * (logarithms - mean))
 
 
 def column_squares(system: System, weights: Vector) -> Vector:

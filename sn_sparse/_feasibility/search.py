@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,13 @@ from .._newton.result import Status
 from .._newton.solve import solve
 from .._newton.stopping import StoppingRule
 from ..penalties import Box
-from .central_path import CentralPath
 from .interior import InteriorSearch, Paths
 from .opening import aim_inside
 from .operators import approach, formed, forming_cost
 from .polish import Polisher
-from .progress import PathLog, Settings
-from .scaling import equilibrate, normalize_rows, unit_scaling
+from .progress import Progress, StepLog, Stopped
+from .relaxation import relax
+from .scaling import Scaling, equilibrate, normalize_rows, unit_scaling
 from .system import System
 from .violation import Violation
 
@@ -85,54 +85,54 @@ class _ProofRule(StoppingRule):
         return "there is a certificate" if self._certify(point.x, len(self._values)) else None
 
 
-class _Stopped(Exception):
-    """One of the caller's limits is reached."""
-
-
 class Search:
     """Holds what is known so far: `x`, and a `certificate` once there is one."""
 
-    def __init__(self, system: System, x: Vector, settings: Settings, work: Work) -> None:
-        self._system, self._settings, self._work = system, settings, work
-        system.share_clock(work)
-        self._polisher, self._paths = Polisher(system, work), Paths(system, work)
-        self.x, self.iterations = x, 0
-        self.scaling = normalize_rows(system) if system.stored else unit_scaling(system)
+    def __init__(self, system: System, x: Vector, progress: Progress) -> None:
+        self._system, self._progress, self._work = system, progress, progress.work
+        system.share_clock(self._work)
+        self._polisher, self._paths = Polisher(system, self._work), Paths(system, self._work)
         self._design, self._calls, self._spent = system.design, 0, 0.0
-        self._tried_forming = False
+        self._tried_forming, self._iterations_before = False, progress.iterations
+        self.x = x
         self.certificate: Vector | None = None
         self._margins: Vector | None = None
-        self._limit: Status | None = None  # the caller's, once one is reached
         self._status = Status.STALLED
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """That of the latest round."""
+        system = self._system
+        return normalize_rows(system) if system.stored else unit_scaling(system)
 
     @property
     def margins(self) -> Vector:
         """`A x` from a product with x itself, never from the solver's running updates."""
         if self._margins is None:
-            self._margins = self._design.times(self.x)
+            x, height = self.x, self._design.shape[0]
+            self._margins = self._design.times(x) if x.any() else np.zeros(height)
         return self._margins
 
-    @property
-    def counts(self) -> tuple[int, int]:
-        """Factorizations and Hessian products."""
-        works = self._work, self._polisher.work
-        return sum(w.factorizations for w in works), sum(w.hessian_products for w in works)
-
-    def run(self) -> Status:
+    def run(self, *, settles: bool = True) -> Status:
         """Search until there is a proof, which is `CONVERGED`, or a reason to give up.
 
-        Either way, x ends within the bounds.
+        Either way, x ends within the bounds. Unless it `settles`, it is only clipped to them.
         """
-        system, tol = self._system, self._settings.tol
+        system, progress, tol = self._system, self._progress, self._progress.tol
         if not system.stored:
             self.x = approach(system, self.x, tol, self._descend)
         else:
-            self.x, self._margins = aim_inside(system, self.scaling, self.x, tol, self._descend)
+            if system.is_whole and progress.may_go_on():
+                log = StepLog(progress, system, lambda: self.scaling, self.x, "relaxation")
+                self.x = relax(system, self.x, tol, log.goes_on)
+            if not self._has_proof():
+                start = self.x, self.margins
+                self.x, self._margins = aim_inside(system, self.scaling, start, tol, self._descend)
         status = self._take_rounds()
         if not np.array_equal(inside := system.within_bounds(self.x), self.x):
             self.x, self._margins = inside, None
-            if self.certificate is not None:
-                objective = Violation(self._system, self.scaling, self._settings.p)
+            if self.certificate is not None and settles:
+                objective = Violation(self._system, self.scaling, progress.p)
                 self._descend(objective, inside, psi=Box(*system.bounds), **_SETTLING)
         return status
 
@@ -141,13 +141,13 @@ class Search:
             return True
         inside = self._system.within_bounds(self.x)
         margins = self.margins if np.array_equal(inside, self.x) else self._design.times(inside)
-        return self._system.violation(inside, margins) <= self._settings.tol
+        return self._system.violation(inside, margins) <= self._progress.tol
 
     def _take_rounds(self) -> Status:
-        tol, number, stalls = self._settings.tol, 0, 0
+        tol, number, stalls = self._progress.tol, 0, 0
         while not self._has_proof():
-            if self._limit is not None:
-                return self._limit
+            if self._progress.limit is not None:
+                return self._progress.limit
             if self._calls_until_forming() <= 0:
                 self._form_matrix()
             if self._paths_are_due(math.inf if stalls >= _MOST_STALLS else self._spent):
@@ -159,7 +159,7 @@ class Search:
             self.scaling = equilibrate(system, geometric=number % 2 == 1)
             if stalls:
                 self.scaling = self.scaling.stressing(system, self.x, tol)
-            objective = Violation(system, self.scaling, self._settings.p)
+            objective = Violation(system, self.scaling, self._progress.p)
             rule = _ProofRule(objective, tol, partial(self._certify_at, objective), self._is_over)
             self._descend(objective, self.x, max_iter=number * _ROUND, stopping_rule=rule)
             stalls += self._status != Status.MAX_ITER and not self._is_over(Work(), 0)
@@ -181,28 +181,18 @@ class Search:
 
     def _paths_are_due(self, spent: float) -> bool:
         """Their least-violating point is that of squares."""
-        return self._settings.p == 2 and self._paths.are_due(spent)
+        return self._progress.p == 2 and self._paths.are_due(spent)
 
     def _follow_paths(self) -> None:
-        system, settings = self._system, self._settings
+        system, progress = self._system, self._progress
         self.scaling = self._paths.problem.scaling
-        log = PathLog(Violation(system, self.scaling, 2.0), self.x, settings, self._work)
-
-        def report(x: Vector, path: CentralPath) -> None:
-            self.iterations += 1
-            if not log.report(x, path):
-                self._limit = Status.CALLBACK
-            elif self.iterations >= settings.max_iter:
-                self._limit = Status.MAX_ITER
-            if self._limit is not None:
-                raise _Stopped
-
-        interior = InteriorSearch(system, self._paths, settings.tol, self._certify, report)
+        log = StepLog(progress, system, lambda: self.scaling, self.x, "interior")
+        interior = InteriorSearch(system, self._paths, progress.tol, self._certify, log.report)
         try:
             interior.run(self.x)
         except OutOfTime:
-            self._limit = Status.MAX_TIME
-        except (_Stopped, MemoryError):
+            progress.limit = Status.MAX_TIME
+        except (Stopped, MemoryError):
             pass
         self.x, self._margins = interior.x, None
         self._paths.close()
@@ -222,28 +212,28 @@ class Search:
 
     def _descend(self, objective: Violation, x: Vector, *, max_iter: int, **options: Any) -> Vector:
         """One run of the Newton method, unless the caller's limits have ended the search."""
-        settings, work = self._settings, self._work
-        if self._limit is not None:
+        progress, work = self._progress, self._work
+        if self._progress.limit is not None:
             return x
         outcome = solve(
             objective,
             x,
-            max_iter=min(max_iter, settings.max_iter - self.iterations),
-            max_time=max(0.0, work.max_time - (work.clock() - work.started)),
-            callback=settings.callback,
-            verbose=settings.verbose,
+            max_iter=min(max_iter, progress.max_iter - progress.iterations),
+            max_time=progress.time_left,
+            callback=progress.callback,
+            verbose=progress.verbose,
             **({"rtol": 0.0} | options),
         )
         self.x, self._margins, self._status = outcome.x, None, outcome.status
         self._calls += outcome.work.calls
         self._spent += self._cost(outcome.work, len(outcome.trace))
-        self.iterations += len(outcome.trace)
+        progress.iterations += len(outcome.trace)
         work.factorizations += outcome.work.factorizations
         work.hessian_products += outcome.work.products
         if outcome.status in (Status.MAX_TIME, Status.CALLBACK):
-            self._limit = outcome.status
-        elif self.iterations >= settings.max_iter:
-            self._limit = Status.MAX_ITER
+            progress.limit = outcome.status
+        elif progress.iterations >= progress.max_iter:
+            progress.limit = Status.MAX_ITER
         return outcome.x
 
     def _certify_at(self, objective: Violation, x: Vector, steps: int) -> bool:
@@ -251,6 +241,7 @@ class Search:
         return self._certify(point.rows.slopes, point.bounds[1], steps)
 
     def _certify(self, y: Vector, z: Vector, steps: int = 0) -> bool:
-        products = _POLISH_PRODUCTS * (_HEAD_START + self.iterations + steps)
+        iterations = self._progress.iterations - self._iterations_before + steps
+        products = _POLISH_PRODUCTS * (_HEAD_START + iterations)
         self.certificate = self._polisher.certificate(y, z, products)
         return self.certificate is not None

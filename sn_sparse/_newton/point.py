@@ -67,9 +67,17 @@ class Move:
     #: too and has made the progress that the paper's proofs need, and "untested" failed the
     #: paper's test but meets the tolerance. "discarded" is a step of the safeguard that ended
     #: above the searched point, which stays. "quasi-newton" is a series of such steps.
-    #: "interior" follows a central path of `find_feasible`.
+    #: The other kinds are those of `find_feasible` and `project`.
     kind: Literal[
-        "regularized", "searched", "anchored", "untested", "discarded", "quasi-newton", "interior"
+        "regularized",
+        "searched",
+        "anchored",
+        "untested",
+        "discarded",
+        "quasi-newton",
+        "interior",
+        "relaxation",
+        "dual",
     ]
     #: The F'(x) that the step came with; `point` may hold a smaller one.
     subgradient: Vector

@@ -208,7 +208,8 @@ class StoredDesign(Design):
 
     def times(self, v: Vector) -> Vector:
         out = np.empty(self.shape[0])
-        if self.columns is None and _LINE_ENTRIES * np.count_nonzero(v) < v.size:
+        is_dense = self.columns is None and self.values is not None
+        if is_dense and _LINE_ENTRIES * np.count_nonzero(v) < v.size:
             used = np.flatnonzero(v)
             self.over_rows(
                 lambda part, starts: dense.times_some(starts, self.values, used, v, out[part]),

@@ -169,10 +169,16 @@ def feasibility_has_the_same_verdicts():
         assert len(set(world.allgather((found.x.tobytes(), found.nit)))) == 1
         if verdict == "feasible":
             excess = np.maximum(A @ found.x - upper, lower - A @ found.x)
-            assert (excess <= 1e-7 * (1 + np.abs(upper))).all() and found.x.min() >= -1e-7
+            assert (excess <= 1e-7 * (1 + np.abs(upper))).all() and found.x.min() >= 0
         else:
             certificate = np.concatenate(world.allgather(found.certificate))
             assert sn.check_certificate(A, upper, certificate, lower=lower, bounds=(0, None))
+    # Each of three conflicts has rows on several ranks, and is one only with the margin.
+    B = sp.vstack([sp.eye(3), sp.csr_matrix((44, 3)), -2 * sp.eye(3)], format="csr")
+    found = find_feasible(B[mine], 1.0, margin=0.8, irreducible=True)
+    certificate = np.concatenate(world.allgather(found.certificate))
+    assert found.irreducible and np.count_nonzero(certificate) == 2
+    assert sn.check_certificate(B, 1.0, certificate, margin=0.8)
     time.sleep(0.1 * rank)
     assert "time limit" in find_feasible(A[mine], upper[mine] - 1, max_time=0).message
 

@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
 import sn_sparse as sn
 
 INF = np.inf
+FORMS = {"sparse": sp.csc_matrix, "dense": lambda A: A.toarray(), "operator": aslinearoperator}
 
 
 class Case(NamedTuple):

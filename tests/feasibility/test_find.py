@@ -1,12 +1,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
 
 import sn_sparse as sn
-from tests.feasibility.systems import INF, KINDS, Case, feasible, infeasible
-
-FORMS = {"sparse": sp.csc_matrix, "dense": lambda A: A.toarray(), "operator": aslinearoperator}
+from tests.feasibility.systems import FORMS, INF, KINDS, Case, feasible, infeasible
 
 
 @pytest.mark.parametrize("form", FORMS)
