@@ -82,6 +82,7 @@ class _Filter:
 
     def run(self) -> bool:
         try:
+            self._propagate()
             while self._open_rows().size:
                 self._guess()
                 self._search()
@@ -106,6 +107,12 @@ class _Filter:
     def _keep(self, rows: Array, y: Vector) -> None:
         self.y = np.zeros(self.y.size)
         self.y[rows] = y
+
+    def _propagate(self) -> None:
+        """Conflicts that tightened bounds explain tend to be the shortest."""
+        rows = np.arange(self.y.size)
+        if (y := Polisher(self._system(rows), self._progress.work).propagated) is not None:
+            self.y = y
 
     def _guess(self) -> None:
         work = self._progress.work

@@ -56,10 +56,10 @@ class Polisher:
         finally:
             self._total.factorizations += work.factorizations - before[0]
             self._total.hessian_products += work.hessian_products - before[1]
-        return self._propagated if polished is None else polished
+        return self.propagated if polished is None else polished
 
     @cached_property
-    def _propagated(self) -> Vector | None:
+    def propagated(self) -> Vector | None:
         y = propagated_certificate(self._system)
         return y if _is_convincing(check(self._system, y)) else None
 

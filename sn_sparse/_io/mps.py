@@ -5,8 +5,6 @@ They are read here, since a solver's reader passes over mistakes that change the
 
 import re
 
-from .._kernels.jit import Vector
-from .atomic import atomic_write
 from .constraints import Constraints
 from .errors import quote
 from .lp_format import read_lp
@@ -50,11 +48,3 @@ def _plain(text: bytes) -> str:
     except UnicodeDecodeError:
         text = text.decode("latin-1").encode()
     return without_lookalikes(text).decode().translate(_TYPESET)
-
-
-def write_named_values(path: str, names: list[str], values: Vector) -> None:
-    """A line `name<TAB>value` for each, with digits enough to read back the same number."""
-    with atomic_write(path) as stream:
-        for name, value in zip(names, values.tolist(), strict=True):
-            shown = name if name.isprintable() else repr(name)
-            stream.write(f"{shown}\t{value!r}\n".encode())

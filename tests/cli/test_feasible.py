@@ -110,3 +110,54 @@ def test_bad_paths(cli):
 def test_a_doubtful_place_is_a_warning(cli):
     Path("m").write_text(MPS.replace("BOUNDS", " second least 9\nBOUNDS"))
     assert "warning: m, line 13: an entry of the set 'second'" in cli("feasible", "m").err
+
+
+def test_a_margin(cli):
+    Path("m").write_text(MPS)
+    cli("feasible", "--margin", 0.25, "--point", "x", "m")
+    x, y = values("x").values()
+    assert x >= 1.25 - 1e-6 and y >= 0.25 and x + 2 * y <= 4 - 0.25 * 5**0.5 + 1e-6
+    assert cli("feasible", "-q", "--margin", 1, "m", code=5).out == "infeasible\n"
+
+
+def test_an_irreducible_conflict_is_listed_whole(cli):
+    cycles = [f" {v}{k}: {v}_{k} - {v}_{(k + 1) % 7} >= 1\n" for v in "ab" for k in range(7)]
+    Path("m").write_text(f"Minimize\n obj: a_0\nSubject To\n{''.join(cycles)}End\n")
+    run = cli("feasible", "--irreducible", "--report", "r", "m", code=5)
+    report = json.loads(Path("r").read_text())
+    rows = report["blamed_rows"]
+    assert report["irreducible"] and f"needed: {', '.join(rows)}\n" in run.out
+    assert sorted(rows) in [[f"{v}{k}" for k in range(7)] for v in "ab"]
+
+
+def test_a_start_from_another_model_is_kept_and_may_be_replaced(cli):
+    Path("m").write_text(MPS)
+    Path("x").write_text("x\t2.5\n\ngone 1\n")
+    run = cli("feasible", "--start", "x", "--point", "x", "m")
+    assert values("x") == {"x": 2.5, "y": 0} and "after 0 iterations" in run.out
+    assert "no column 'gone'" in run.err and "no value for 1 of" in run.err
+    assert "is the input" in cli("feasible", "--start", "x", "--report", "x", "m", code=2).err
+
+
+def test_the_nearest_point(cli):
+    Path("m").write_text(MPS)
+    Path("p").write_text("y 3\nx 3\n")
+    run = cli("feasible", "--nearest", "p", "--point", "x", "--report", "r", "m")
+    assert values("x") == pytest.approx({"x": 2, "y": 1}) and "point: 2.23606" in run.out
+    assert json.loads(Path("r").read_text())["distance"] == pytest.approx(5**0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x 1\nz 2\n", "no column 'z'"),
+        ("x 1\ny\n", "p, line 2: expected a name and a value"),
+        ("x 1,5\n", "comma"),
+        ("x 1e999\n", "too large"),
+        ("x 1\nx 2\n", "line 2: 'x' has a value already"),
+    ],
+)
+def test_a_doubtful_point_is_refused(cli, text, words):
+    Path("m").write_text(MPS)
+    Path("p").write_text(text)
+    assert words in cli("feasible", "--nearest", "p", "m", code=2).err
