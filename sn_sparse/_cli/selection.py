@@ -65,7 +65,7 @@ class _Validation:
         fitter = self._fitter
 
         def fit(rest: Problem, fold: int) -> Fit:
-            path = paths[fold] if paths else Path(fitter.l1_ratio)
+            path = paths[fold] if paths else Path(fitter.l1_ratio, points=1)
             return fitter.fit(rest, cost, path, f"{title}, fold {fold + 1}".removeprefix(", "))
 
         values = held_out_margins(problem, self.fold_of_row, self.folds, fit)

@@ -137,7 +137,7 @@ def _fit_and_write(fitter: Fitter, identity: dict[str, Any] | None, index_base: 
                     console.say(f"Resuming from {options.checkpoint}")
         team.broadcast(weights)
     try:
-        path = Path(fitter.l1_ratio, tables={options.cost: weights})
+        path = Path(fitter.l1_ratio, points=1, tables={options.cost: weights})
         weights[:] = fitter.fit(problem, options.cost, path).table
         if all(fit.status == "NOT_FINITE" for fit in fitter.fits):
             raise ValueError(fitter.fits[0].message)

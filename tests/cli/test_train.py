@@ -137,7 +137,9 @@ def test_reports_are_strict_json_in_which_names_stay_text(cli):
     assert report["mean_squared_error"] == pytest.approx(np.mean((np.loadtxt("out") - 2) ** 2))
 
 
-@pytest.mark.parametrize("options", [[], ["-B", 1, "-R"], ["-C", "-c", 256]])
+@pytest.mark.parametrize(
+    "options", [[], ["-B", 1, "-R"], ["-C", "-c", 256], ["-s", 6], ["-s", 5, "-v", 2]]
+)
 def test_plots_show_the_name_as_text(cli, options):
     pytest.importorskip("matplotlib")
     name = r"$\nonsense{$ <b> 数据"
