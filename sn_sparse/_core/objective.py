@@ -139,6 +139,11 @@ class Evaluation(ABC):
         """A point that some cheaper method finds from this start, for f alone, and that method's
         name. It aims at a relative error of `tolerance`, but may be no better than this one.
         """
+        found = (term.shortcut_of(self, tolerance) for term in self.terms)
+        return next(filter(None, found), None)
+
+    def shortcut_of(self, whole: Evaluation, tolerance: float) -> tuple[Evaluation, str] | None:
+        """The `shortcut` that this term knows for a sum that it is one of."""
         return None
 
     def reduced(self, psi: Penalty | None) -> Reduction | None:

@@ -131,3 +131,15 @@ def as_csr(matrix: Any, name: str) -> sp.csr_matrix:
     copy = sp.csr_matrix(matrix.astype(np.float64, copy=False), copy=True)
     copy.sum_duplicates()
     return copy
+
+
+def as_pattern(given: Any, dim: int | None) -> sp.csr_matrix | None:
+    """An oracle's `hessian_sparsity`. A dense one stands for its nonzeros."""
+    if given is None:
+        return None
+    if not (sp.issparse(given) or np.ndim(given) == 2):
+        raise TypeError(f"hessian_sparsity must be a sparse matrix, not {type(given).__name__}")
+    pattern = as_csr(given if sp.issparse(given) else sp.coo_matrix(given), "hessian_sparsity")
+    if pattern.shape != (square := (dim or pattern.shape[0],) * 2):
+        raise ValueError(f"hessian_sparsity must have shape {square}, not {pattern.shape}")
+    return pattern

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from .._inputs.checks import as_count, as_vector, check_indices
+from .._inputs.checks import as_count, as_pattern, as_vector
 from .._inputs.shapes import OnVectors, flattened, shape_of
 from .._kernels.jit import Vector
 from .differences import GradientDifferences
@@ -69,8 +68,7 @@ class Oracle:
         self.value, self.gradient = value, gradient
         self.dim = None if dim is None else as_count(dim, "dim", at_least=1)
         self.hessian_diagonal, self.hessian_approximation = hessian_diagonal, hessian_approximation
-        if hessian_sparsity is not None:
-            _check_sparsity(hessian_sparsity, self.dim)
+        as_pattern(hessian_sparsity, self.dim)
         self.hessian_sparsity, self.near_null_space = hessian_sparsity, near_null_space
         self._hessian, self._hessp = hessian, hessp
 
@@ -89,12 +87,3 @@ class Oracle:
             matvec=lambda v: as_vector(hessp(point.copy(), v), name, point.size, finite=False),
             dtype=np.float64,
         )
-
-
-def _check_sparsity(pattern: Any, dim: int | None) -> None:
-    if not sp.issparse(pattern):
-        raise TypeError(f"hessian_sparsity must be a sparse matrix, not {type(pattern).__name__}")
-    square = (dim or pattern.shape[0],) * 2
-    if pattern.shape != square:
-        raise ValueError(f"hessian_sparsity must have shape {square}, not {pattern.shape}")
-    check_indices(pattern, "hessian_sparsity")

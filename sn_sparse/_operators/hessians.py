@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import permutations
 from typing import Any
 
@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._kernels.jit import Array, Vector
+from .._linalg.symmetric import with_values
 
 #: An operator of up to this order is turned into a matrix, a product a column, where that pays.
 PROBING_LIMIT = 1000
@@ -65,25 +66,17 @@ class OperatorHessian(Hessian):
         approximation: Callable[[], sp.csr_matrix | None] = lambda: None,
     ) -> None:
         super().__init__(dim, costs.OPERATOR * dim)
-        self._product, self._fetch_diagonal = product, diagonal
-        self._fetch_approximation = approximation
+        self._product = product
+        self._diagonal, self._approximation = cache(diagonal), cache(approximation)
 
     def product(self, v: Vector) -> Vector:
         return self._product(v)
 
-    @cached_property
-    def _diagonal(self) -> Vector | None:
-        return self._fetch_diagonal()
-
-    @cached_property
-    def _approximation(self) -> sp.csr_matrix | None:
-        return self._fetch_approximation()
-
     def diagonal(self) -> Vector | None:
-        return self._diagonal
+        return self._diagonal()
 
     def approximation(self) -> sp.csr_matrix | None:
-        return self._approximation
+        return self._approximation()
 
 
 class SumHessian(Hessian):
@@ -97,6 +90,9 @@ class SumHessian(Hessian):
         self.noise = max(term.noise for term in terms)
         spaces = (term.near_null_space for term in terms)
         self.near_null_space = next((space for space in spaces if space is not None), None)
+        if self.is_opaque and all(t.sparsity is not None or t.form == "sparse" for t in terms):
+            patterns = [term.matrix() if term.form else term.sparsity for term in terms]
+            self.sparsity = _add([with_values(p, np.ones(p.nnz, bool)) for p in patterns])
 
     def product(self, v: Vector) -> Vector:
         return _add([term.product(v) for term in self._terms])

@@ -16,7 +16,7 @@ from .._core.hessian import Hessian
 from .._core.objective import Evaluation, Line, Objective
 from .._core.penalty import Penalty
 from .._core.work import NotFinite, Work
-from .._inputs.checks import as_count, as_csr, as_vector, is_operator, real_array
+from .._inputs.checks import as_count, as_csr, as_pattern, as_vector, is_operator, real_array
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import dot
 from .differences import GradientDifferences
@@ -65,14 +65,7 @@ class _UserObjective(Objective):
 
     @cached_property
     def sparsity(self) -> sp.csr_matrix | None:
-        if (given := getattr(self.oracle, "hessian_sparsity", None)) is None:
-            return None
-        pattern = as_csr(given if sp.issparse(given) else sp.coo_matrix(given), "hessian_sparsity")
-        if pattern.shape != (self.dim,) * 2:
-            raise ValueError(
-                f"hessian_sparsity must have shape {(self.dim,) * 2}, not {pattern.shape}"
-            )
-        return pattern
+        return as_pattern(getattr(self.oracle, "hessian_sparsity", None), self.dim)
 
     @cached_property
     def near_null_space(self) -> Array | None:

@@ -21,7 +21,8 @@ class Summable(Objective):
     """The base of the public objectives."""
 
     def __add__(self, other: Any) -> "Sum":
-        return Sum(self, other)
+        is_zero = isinstance(other, int) and other == 0  # the start of Python's `sum`
+        return Sum(self) if is_zero else Sum(self, other)
 
     __radd__ = __add__
 

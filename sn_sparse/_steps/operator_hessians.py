@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,6 @@ class OperatorHessians:
 
         probes = self.probes_scales or not rough
 
-        @cache
         def diagonal() -> Vector | None:
             if (given := hessian.diagonal()) is not None:
                 return given

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -110,15 +110,34 @@ class LinearEvaluation(MarginEvaluation):
     def legacy(self, length: float) -> tuple[Vector, Vector]:
         return self.margins, self.slopes
 
-    def shortcut(self, tolerance: float) -> tuple[Evaluation, str] | None:
-        model = self.objective
-        if (
-            (rows := model._stored_rows()) is None
-            or rows.design.columns is None
-            or self.ridge_value
-        ):
+    def shortcut_of(self, whole: Evaluation, tolerance: float) -> tuple[Evaluation, str] | None:
+        rows = self.objective._stored_rows()
+        if rows is None or rows.design.columns is None or whole.ridge_value:
             return None
-        design, ridge = rows.design, rows.ridge
+        alone = self if whole is self else self._as_one_model(whole)
+        if alone is None or (there := alone._after_dual_sweeps(tolerance)) is None:
+            return None
+        return there if whole is self else whole.moved_to(there.x), "dual"
+
+    def _as_one_model(self, whole: Evaluation) -> LinearEvaluation | None:
+        """A sum at zero, if it consists of models with this loss, and of ridges."""
+        parts, loss = [t for t in whole.terms if isinstance(t, LinearEvaluation)], self._rows.loss
+        losses = [part._rows.loss for part in parts]
+        is_alike = all(type(each) is type(loss) and vars(each) == vars(loss) for each in losses)
+        if parts[0] is not self or self.x.any() or not is_alike:
+            return None
+        margins = np.concatenate([part.margins for part in parts])
+        if (gram := whole.hessian().gram) is None or gram.design.shape[0] != margins.size:
+            return None
+        targets = np.concatenate([part._rows.targets for part in parts])
+        weights = np.concatenate([part._rows.weights for part in parts])
+        model = RowModel(gram.design, WeightedLoss(loss, targets, weights), gram.ridge)
+        model._offset = margins
+        return model._evaluate(self.x, whole.work)
+
+    def _after_dual_sweeps(self, tolerance: float) -> LinearEvaluation | None:
+        model = self.objective
+        design, ridge = cast(StoredDesign, model._design), model._ridge
         iteration = costs.iteration(costs.gram_product(design.pass_cost, design.shape), ridge.size)
         if design.gram_cost + costs.dense_factor(ridge.size) <= costs.CHEAP_GRAM_FACTOR * iteration:
             return None
@@ -139,7 +158,7 @@ class LinearEvaluation(MarginEvaluation):
         gap += weighted_dot(residual, model._ridge_inverse[0], residual) / 2
         if gap < there.value:
             there.floor, there._own_gap = there.value - gap, gap
-        return there, "dual"
+        return there
 
     def gap(self, psi: Penalty | None, subgradient: Vector) -> float | None:
         if self._own_gap < math.inf:

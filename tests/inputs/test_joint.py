@@ -100,3 +100,12 @@ def test_bad_input():
             sn.Oracle(both, True, dim=dim, hessian_sparsity=sparse.eye(*shape))
     pattern = sparse.eye(12)
     assert sn.Oracle(both, True, hessian_sparsity=pattern).hessian_sparsity is pattern
+
+
+def test_a_sum_keeps_the_sparsity_of_its_terms():
+    mesh = sn.gallery.NonlinearDiffusion((35, 35))
+    pattern = mesh.hessian(np.ones(mesh.dim))
+    ridge = sn.objectives.LeastSquares(sparse.identity(mesh.dim), np.ones(mesh.dim))
+    bare = sn.Oracle(mesh.value, mesh.gradient, hessian_sparsity=pattern)
+    result = sn.minimize(ridge + bare, solver="cholesky")
+    assert result.success and result.fun == pytest.approx(sn.minimize(ridge + mesh).fun)

@@ -55,3 +55,24 @@ def test_slow_sweeps_are_given_up():
 def test_a_time_limit_is_heeded():
     result = sn.minimize(sn.objectives.Logistic(*text_like(0)[:2]), max_time=0)
     assert result.status == sn.Status.MAX_TIME and result.nit == 0
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_sum_begins_as_one_model_of_all_its_rows_does(kind):
+    X, y, rng = text_like(2)
+    model, offset = getattr(sn.objectives, kind), rng.standard_normal(y.size) / 2
+    cuts = slice(100), slice(100, 350), slice(350, None)
+    parts = sum(model(X[cut], y[cut], l2=1 / 3, offset=offset[cut]) for cut in cuts)
+    together, single = sn.minimize(parts), sn.minimize(model(X, y, l2=1, offset=offset))
+    assert together.success and together.trace[0].solver == "dual"
+    assert together.trace[0].fun == pytest.approx(single.trace[0].fun, rel=1e-9)
+
+
+def test_a_sum_that_is_no_single_model_still_ends_at_its_minimum():
+    X, y, rng = text_like(3)
+    center, unit = rng.standard_normal(X.shape[1]), sp.identity(X.shape[1], format="csr")
+    pull = sn.Oracle(lambda x: x @ (x / 2 - center), lambda x: x - center, hessian=lambda x: unit)
+    for other in pull, sn.objectives.LeastSquares(X, y):
+        f = sn.objectives.Logistic(X, y) + other
+        result = sn.minimize(f)
+        assert result.success and result.fun == pytest.approx(sn.minimize(f, solver="cg").fun)

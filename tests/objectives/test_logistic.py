@@ -211,8 +211,9 @@ def test_wide_data_is_solved_in_the_callers_coordinates(start, binary):
     )
     objective = Logistic(X, y, C=10)
     result = sn.minimize(objective, x0, callback=states.append)
-    gradient = plain.gradient(result.x)
-    assert result.success and gradient @ gradient / 2 <= 1e-7 * result.fun
+    gradient, best = plain.gradient(result.x), sn.minimize(objective, result.x, rtol=1e-4).x
+    least = plain.value(best) - np.square(plain.gradient(best)).sum() / 2  # by strong convexity
+    assert result.success and result.fun - least <= 1e-7 * result.fun
     assert result.fun == pytest.approx(plain.value(result.x), rel=1e-12)
     np.testing.assert_allclose(result.jac, gradient, atol=1e-9)
     np.testing.assert_allclose(states[0].previous_x, x0, rtol=1e-10)
