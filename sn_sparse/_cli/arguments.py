@@ -55,24 +55,24 @@ def whole_number(*, at_least: int) -> Callable[[str], int]:
     return convert
 
 
+def add_run_options(group: Any, quiet: str) -> None:
+    add = group.add_argument
+    add("-q", dest="quiet", action="store_true", help=f"quiet: {quiet}")
+    threads = "the number of threads (default: all available cores)"
+    add("-m", dest="threads", type=whole_number(at_least=1), metavar="THREADS", help=threads)
+    add("--report", metavar="FILE", help="write a JSON report")
+
+
 def add_shared_options(group: Any) -> None:
     """The options that `train` and `predict` have in common."""
+    add_run_options(group, "no progress and no summary")
     add = group.add_argument
-    add("-q", dest="quiet", action="store_true", help="quiet: no progress and no summary")
-    add(
-        "-m",
-        dest="threads",
-        type=whole_number(at_least=1),
-        metavar="THREADS",
-        help="the number of threads (default: all available cores)",
-    )
     add(
         "--index-base",
         type=int,
         choices=(0, 1),
         help="the index of the first feature in DATA, where it should not be inferred",
     )
-    add("--report", metavar="FILE", help="write a JSON report")
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from typing import Any
 
-from .arguments import number, whole_number
+from .arguments import add_run_options, number
 from .console import Console
 from .exits import Exit
 from .outputs import check_outputs, write_report
@@ -48,10 +48,7 @@ def add_parser(commands: Any) -> ArgumentParser:
     given("--nearest", metavar="FILE", help="find the solution that is nearest to this point")
     add("--point", metavar="FILE", help="write the solution, or the least-violating point")
     add("--certificate", metavar="FILE", help="if infeasible, write each row's multiplier")
-    add("--report", metavar="FILE", help="write a JSON report")
-    add("-q", dest="quiet", action="store_true", help="quiet: print only the verdict")
-    threads = "the number of threads (default: all available cores)"
-    add("-m", dest="threads", type=whole_number(at_least=1), metavar="THREADS", help=threads)
+    add_run_options(parser, "print only the verdict")
     return parser
 
 

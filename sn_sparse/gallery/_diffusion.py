@@ -4,6 +4,7 @@ import operator
 
 import numpy as np
 
+from .._inputs.checks import as_number
 from ._energy import DifferenceEnergy
 
 _BLOCKS = 8  # along each axis
@@ -29,10 +30,7 @@ class NonlinearDiffusion(DifferenceEnergy):
     ) -> None:
         if np.ndim(shape) != 1 or not 1 <= len(shape) <= 3 or min(shape) < 1:
             raise ValueError(f"shape must hold one to three positive integers, not {shape!r}")
-        if not 0 < contrast < np.inf:
-            raise ValueError(f"contrast must be positive and finite, not {contrast}")
-        if not np.isfinite(source):
-            raise ValueError(f"source must be finite, not {source}")
+        contrast, source = as_number(contrast, "contrast", above=0), as_number(source, "source")
         self.shape = shape = tuple(map(operator.index, shape))
         n, axes = int(np.prod(shape)), range(len(shape))
         spacing = 1 / (max(shape) + 1)

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
+from .._inputs.checks import as_number
 from .._kernels.jit import Array, Vector
 
 
@@ -28,10 +29,9 @@ class DifferenceEnergy:
         spacing: float = 1.0,
         mass: float = 0.0,
     ) -> None:
-        if not 1 <= p < np.inf:
-            raise ValueError(f"p must be at least 1, not {p}")
-        if not 0 <= eps < np.inf or (eps == 0 and p < 2):
-            raise ValueError(f"eps must be at least 0, and above 0 when p < 2, not {eps}")
+        p, mass = as_number(p, "p", at_least=1), as_number(mass, "mass", at_least=0)
+        if as_number(eps, "eps", at_least=0) == 0 and p < 2:
+            raise ValueError("eps must be above 0 when p < 2")
         self.dim = len(load)
         self._cells, self._weights, self._load = cells, weights, load
         self._p, self._eps, self._spacing, self._mass = p, eps, spacing, mass

@@ -1,10 +1,9 @@
 """The obstacle problem."""
 
-import operator
-
 import numpy as np
 from scipy import sparse
 
+from .._inputs.checks import as_count, as_number
 from .._kernels.jit import Vector
 from ..penalties import Box
 
@@ -18,10 +17,7 @@ class Obstacle:
     """
 
     def __init__(self, side: int, *, weight: float = 1.0) -> None:
-        if operator.index(side) < 1:
-            raise ValueError(f"side must be a positive integer, not {side!r}")
-        if not np.isfinite(weight):
-            raise ValueError(f"weight must be finite, not {weight}")
+        side, weight = as_count(side, "side", at_least=1), as_number(weight, "weight")
         self.dim = side * side
         ticks = np.arange(1, side + 1) / (side + 1)
         a, b = (axis.ravel() for axis in np.meshgrid(ticks, ticks))

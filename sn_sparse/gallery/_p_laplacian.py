@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._inputs.checks import as_vector
 from ._energy import DifferenceEnergy
 
 
@@ -33,13 +34,10 @@ class GraphPLaplacian(DifferenceEnergy):
         weights = abs(sparse.csr_matrix(graph, dtype=np.float64, copy=True))
         if not np.isfinite(weights.data).all():
             raise ValueError("graph holds an infinite or NaN weight")
-        if not 0 <= mass < np.inf:
-            raise ValueError(f"mass must be finite and at least 0, not {mass}")
         edges = sparse.triu(weights.maximum(weights.T), 1, format="coo")
-        n = edges.shape[0]
-        load = _balanced_load(edges, seed) if load is None else np.array(load, dtype=np.float64)
-        if load.shape != (n,) or not np.isfinite(load).all():
-            raise ValueError(f"load must hold one finite number for each of the {n} nodes")
+        load = (
+            _balanced_load(edges, seed) if load is None else as_vector(load, "load", edges.shape[0])
+        )
         cells = np.array([edges.row, edges.col], dtype=np.intp)
         super().__init__(cells, edges.data, load, p=p, eps=eps, mass=mass)
 

@@ -14,19 +14,17 @@ class CompiledPenalty(Penalty):
     recipe: Recipe
 
     def prox(self, x: ArrayLike, step: float | Vector) -> Vector:
-        point = self._vector(x)
-        steps = self._like(point, step, "step")
+        point, shape = self._vector(x), np.shape(x)
+        steps = self._like(point, np.ravel(step) if np.shape(step) == shape != () else step, "step")
         if not np.all((steps > 0) & (steps < np.inf)):
             raise ValueError("step must be positive and finite")
         out = np.empty_like(point)
         apply_prox(self.recipe, point, steps, out)
-        return out
+        return out.reshape(shape)
 
     def _vector(self, x: ArrayLike) -> Vector:
         """x as kernels need it: they check no bounds."""
-        point = np.require(x, np.float64, ["C", "W", "E"])
-        if point.ndim != 1:
-            raise ValueError(f"x must be a vector, not of shape {point.shape}")
+        point = np.require(x, np.float64, ["C", "W", "E"]).reshape(-1)
         self.check_dimension(point.size)
         return point
 

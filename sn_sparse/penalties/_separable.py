@@ -65,13 +65,7 @@ class Separable(CompiledPenalty):
             raise ValueError(f"{name} has {self._dim} entries, but there are {dim} unknowns")
 
     def value(self, x: ArrayLike) -> float:
-        return separable_value(self.terms, self._vector(np.ravel(x)))
-
-    def prox(self, x: ArrayLike, step: float | Vector) -> Vector:
-        if np.ndim(x) < 2:
-            return super().prox(x, step)
-        steps = np.ravel(step) if np.shape(step) == np.shape(x) else step
-        return super().prox(np.ravel(x), steps).reshape(np.shape(x))
+        return separable_value(self.terms, self._vector(x))
 
     def project(self, x: Vector) -> Vector:
         return np.clip(self._vector(x), *self.terms[2:])

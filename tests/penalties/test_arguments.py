@@ -83,3 +83,11 @@ def test_a_subclass_that_changes_the_function_loses_the_shortcuts():
     psi = as_penalty(Shifted())
     assert psi.recipe is psi.terms is psi.subgradient(*np.full((3, 2), 3.0)) is None
     assert as_penalty(L1()).terms is not None
+
+
+@pytest.mark.parametrize("psi", [L1(), Ball(), Simplex(), GroupLasso([[0, 5], [1, 2]])])
+def test_built_in_penalties_take_x_in_any_shape(psi):
+    x, steps = np.arange(6.0), np.linspace(1, 2, 6)
+    point = psi.prox(x.reshape(2, 3), steps.reshape(2, 3))
+    assert point.shape == (2, 3) and point.ravel().tolist() == psi.prox(x, steps).tolist()
+    assert psi.value(point) == psi.value(point.ravel()) < np.inf
