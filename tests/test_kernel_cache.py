@@ -93,35 +93,40 @@ tempfile.TemporaryFile = refuse
     assert run(f"{read_only}{CALL}print(twice.stats.cache_path)") == "2.0 loaded\nNone"
 
 
+ALL_KERNELS = """
+import importlib, pathlib, re, sn_sparse as sn
+root, kernels = pathlib.Path(sn.__file__).parent, []
+for file in root.rglob("*.py"):
+    if names := re.findall(r"(?m)^@\\w*(?:kernel|inlined)\\ndef (\\w+)", file.read_text("utf-8")):
+        module = importlib.import_module(".".join(file.relative_to(root.parent).parts)[:-3])
+        kernels += [getattr(module, name) for name in names]
+named = lambda function: map(function.__globals__.get, function.__code__.co_names)
+calls = [(k, other) for k in kernels for other in named(k.py_func) if hasattr(other, "py_func")]
+assert len(kernels) > 100 and len(calls) > 100
+"""
+
+
 def test_kernels_call_only_kernels_that_their_cache_is_keyed_on():
-    python("""
-import gc, importlib, pkgutil, numba, sn_sparse
-for module in pkgutil.walk_packages(sn_sparse.__path__, "sn_sparse."):
-    try:
-        importlib.import_module(module.name)
-    except ImportError:  # it needs an extra
-        pass
-kinds = numba.core.registry.CPUDispatcher, sn_sparse._kernels.jit._Inlined
-kernels = [k.py_func for k in gc.get_objects() if type(k) in kinds]
-folder = lambda function: function.__module__.rpartition(".")[0]
-for caller in (k for k in kernels if k.__module__.startswith("sn_sparse")):
-    for name in caller.__code__.co_names:
-        if callee := getattr(caller.__globals__.get(name), "py_func", None):
-            assert folder(callee) in (folder(caller), "sn_sparse._kernels"), (caller, callee)
+    python(f"""{ALL_KERNELS}
+folder = lambda kernel: kernel.py_func.__module__.rpartition(".")[0]
+for caller, callee in calls:
+    assert folder(callee) in (folder(caller), "sn_sparse._kernels"), (caller, callee)
 """)
 
 
-def test_compile_leaves_nothing_for_the_usual_runs(tmp_path):
+def test_compile_reaches_every_kernel_and_leaves_nothing_for_the_usual_runs(tmp_path):
+    pytest.importorskip("sklearn")
     python(
-        f"""
-import gc, os, numba, sn_sparse as sn
+        f"""{ALL_KERNELS}
+import os
 from sn_sparse._cli import main
 
 def compiled():
-    kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
-    return {{(k.__name__, signature) for k in kernels for signature in k.signatures}}
+    return {{(k, signature) for k in kernels for signature in getattr(k, "signatures", ())}}
 
 assert main(["compile"]) == 0
+reached = [callee for _, callee in calls] + [kernel for kernel, _ in compiled()]
+assert not (missed := [k.py_func for k in kernels if k not in reached]), missed
 before, model = compiled(), {str(tmp_path / "model")!r}
 for name, solver in ("binary", 0), ("binary", 6), ("multiclass", 2), ("regression", 11):
     assert main(["train", "-s", str(solver), "-B", "1", f"datasets/{{name}}.train", model]) == 0
@@ -138,8 +143,10 @@ assert compiled() == before, compiled() - before
 @pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 makes floats of mixed integers")
 def test_the_same_answers_without_the_compiler():
     code = """
-import io, numpy as np, sn_sparse as sn
+import io, numpy as np, scipy.sparse as sp, sn_sparse as sn
+from sn_sparse._glm.screening import Screen
 from sn_sparse._io.model_file import _format_weights
+from sn_sparse._operators.sketch import Sketch
 rows = open("datasets/multiclass.train").readlines()[:40]
 X, y = sn.read_libsvm(io.StringIO("".join(rows) + "1 qid:2 1:-1.25e-3 00000000012:.5 # end"))
 print(X.sum(), hash(tuple(b"".join(map(bytes, _format_weights(np.arange(12e3)[:, None] / 7))))))
@@ -147,6 +154,17 @@ for objective in sn.objectives.Logistic(X, y == 1), sn.objectives.Multinomial(X,
     for psi in None, sn.penalties.L1(0.5):
         print(sn.minimize(objective, psi=psi).fun)
 print(sn.minimize(sn.gallery.NonlinearDiffusion((6, 6)), solver="cholesky").fun)
+rng = np.random.default_rng(0)
+wide = sp.csr_matrix((rng.random(90), rng.permutation(9000)[:90], np.arange(0, 91, 3)), (30, 9000))
+swept = sn.minimize(sn.objectives.Logistic(wide, y[:30] == 1, intercept=True))
+assert swept.trace[0].solver == "dual"
+A = rng.standard_normal((12, 30))
+bordered = sn.objectives.Logistic(A, y[:12] == 1, intercept=True)
+print(swept.fun, sn.minimize(bordered, solver="cg").fun)
+sketch = Sketch(bordered._design, np.sqrt(bordered._design.column_sizes[1]))
+print(sketch.bound(A[:, 0])[:-1].sum())
+screen = Screen.of(bordered, sn.penalties.L1(np.append(np.ones(30), 0)), 1.0)
+print(screen.solve(np.zeros(31), 2.0, 1e-7).fun)
 for text in "1 1:1e999", "1 99999999999999999999999:1":
     try:
         sn.read_libsvm(io.StringIO(text))
@@ -157,5 +175,5 @@ for text in "1 1:1e999", "1 99999999999999999999999:1":
         np.array(python(code, env=os.environ | {"NUMBA_DISABLE_JIT": flag}).split(), float)
         for flag in "01"
     )
-    assert compiled.size == 9 and compiled[1] == interpreted[1]
+    assert compiled.size == 13 and compiled[1] == interpreted[1]
     np.testing.assert_allclose(interpreted, compiled, rtol=1e-6)

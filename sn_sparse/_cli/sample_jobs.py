@@ -21,7 +21,7 @@ from .console import Console
 sn = import_module("sn_sparse")
 _Command = Callable[[list[str], Console], object]
 # Rows, columns and entries in a row: for Gram matrices, products, the rows' space, rare columns.
-_SHAPES = (2000, 20, 6), (3000, 2500, 30), (100, 6000, 150), (600, 30_000, 100)
+_SHAPES = (2000, 20, 6), (3000, 2500, 30), (100, 6000, 150), (600, 120_000, 100)
 _STEPS = 10  # by then a run has taken the routes that it usually does
 
 
@@ -31,6 +31,8 @@ def sample_jobs(run_command: _Command) -> Iterator[tuple[str, Callable[[], None]
         for dtype in (np.float64, np.float32)[: 1 + (storage != "binary")]:
             title = f"linear models on {storage} {dtype.__name__} data"
             yield title, partial(_linear_models, storage, dtype)
+            if find_spec("sklearn"):
+                yield f"paths on {storage} {dtype.__name__} data", partial(_paths, storage, dtype)
     yield "penalties and oracles", _penalties
     yield "sparse Hessians", _sparse_hessians
     yield "Hessians that offer only products", _operators
@@ -70,6 +72,7 @@ def _commands(run_command: _Command, storage: str) -> None:
             ]
             if X.shape[1] == _SHAPES[0][1]:
                 jobs.append(["train", "-s", "11", "-C", "-p", "0.01", data])
+                jobs.append(["train", "-s", "6", "-C", "-c", "512", "-v", "2", "-B", "1", data])
             for words in jobs:
                 run_command(words, Console(silent=True))
             os.remove(saved)
@@ -95,15 +98,25 @@ def _linear_models(storage: str, dtype: type) -> None:
         for psi in None, lasso:  # the route of several ranks, and of hard problems late in a fit
             objective = objectives.Logistic(X, signs)
             sn.minimize(objective, psi=psi, solver="cg", preconditioner="jacobi", max_iter=_STEPS)
+        sn.minimize(objectives.Logistic(X, signs, intercept=True), solver="cg", max_iter=_STEPS)
         if find_spec("sklearn"):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # that a fit was cut short
                 sn.estimators.TweedieRegressor(power=1.5, max_iter=_STEPS).fit(X, classes)
-                sn.estimators.LassoCV(alphas=3, eps=0.1, cv=2, max_iter=_STEPS).fit(X, scores)
                 for y in signs, classes:
                     for l1_ratio in 0.0, 1.0:
                         model = sn.estimators.LogisticRegression(l1_ratio=l1_ratio, max_iter=_STEPS)
                         model.fit(X, y).predict_proba(X)
+
+
+def _paths(storage: str, dtype: type) -> None:
+    """With no limit on steps, which would leave screening out. Wide dense data get a sketch."""
+    samples = [(X, scores) for X, scores in _samples(storage) if X.shape[0] <= 2000]
+    if storage == "dense":
+        X = np.random.default_rng(0).standard_normal((50, 8000))
+        samples.append((X, X[:, 0]))
+    for X, scores in samples:
+        sn.estimators.LassoCV(alphas=10, eps=0.3, cv=2).fit(X.astype(dtype), scores)
 
 
 def _penalties() -> None:
