@@ -24,7 +24,7 @@ def numerical_work(threads: int | None, console: Console) -> Iterator[None]:
     if is_own_process:
         # Imports make many objects and no garbage. Scanning them takes a quarter of a short run.
         gc.disable()
-    with thread_limit(threads), _compile_notice(console):
+    with thread_limit(threads), _compile_notice(console, is_own_process):
         if is_own_process:
             _load_libraries()
             gc.freeze()
@@ -43,19 +43,24 @@ def _load_libraries() -> None:
     dot(np.ones(1), np.ones(1))  # Numba loads half of itself at its first call
 
 
-def _compile_notice(console: Console) -> Any:
+def _compile_notice(console: Console, is_own_process: bool) -> Any:
     from numba.core import event
 
     class Notice(event.Listener):
-        given = False
+        given, depth = False, 0
 
         def on_start(self, details: Any) -> None:
+            self.depth += 1
+            if is_own_process:  # collecting takes a tenth of the compiler's time
+                gc.disable()
             if not (self.given or console.quiet):
                 self.given = True
                 console.error("compiling kernels for this machine; later runs will reuse them")
 
         def on_end(self, details: Any) -> None:
-            pass
+            self.depth -= 1
+            if is_own_process and self.depth == 0:
+                gc.enable()
 
     return event.install_listener("numba:compile", Notice())
 

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._inputs.checks import as_vector
 from .._kernels.jit import Array, Vector
+from .._kernels.vectors import padded
 
 Form = Literal["dense", "sparse"] | None
 # The largest order of a dense matrix that is formed unasked: 288 MB.
@@ -103,9 +104,7 @@ class _Block(Hessian):
             self.near_null_space = whole.near_null_space[chosen]
 
     def product(self, v: Vector) -> Vector:
-        padded = np.zeros(self._whole.dim)
-        padded[self._chosen] = v
-        return self._whole.product(padded)[self._chosen]
+        return self._whole.product(padded(v, self._chosen, self._whole.dim))[self._chosen]
 
     def diagonal(self) -> Vector | None:
         whole = self._whole.diagonal()

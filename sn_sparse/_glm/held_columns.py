@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _costs as costs
 from .._kernels import active_set
+from .._kernels.dense import add_rows, row_dots
 from .._kernels.jit import Array, Vector
 from .._kernels.separable import Terms, separable_value
 from .._steps.composite.block import select_terms
@@ -55,15 +56,15 @@ class HeldColumns:
 
     def gradient(self, slopes: Vector) -> Vector:
         out = np.empty(self.chosen.size)
-        active_set.dot_columns(self._columns, slopes, out)
+        row_dots(self._columns, slopes, out)
         return out
 
     def minimize(self, whole: Vector, whole_terms: Terms, tolerance: float) -> Reached | None:
         """Move `whole` in the held columns, until the error seems within this share of psi."""
         x, terms = whole[self.chosen], select_terms(whole_terms, self.chosen)
         columns, norms = self._columns[: x.size], self._norms[self.chosen]
-        margins, gradient = np.empty(columns.shape[1]), np.empty(x.size)
-        active_set.combine_columns(columns, x, margins)
+        margins, gradient = np.zeros(columns.shape[1]), np.empty(x.size)
+        add_rows(x, columns, margins)
         here, last_error = (
             Reached(margins, self._rows.losses(margins), separable_value(terms, x)),
             0.0,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_kernel
+from .jit import Array, Vector, inlined, kernel, simd_inlined, simd_kernel
 from .prox import Recipe, apply_prox
 from .rows import add_gram_times, times
 
@@ -29,7 +29,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _GROWTH, _DECAY, _MARGIN = 1.5, 0.97, 10.0
 
 
-@kernel
+@inlined
 def _momentum(pace: Vector) -> float:
     return pace[STREAK] / (pace[STREAK] + 3.0)
 
@@ -46,7 +46,7 @@ def propose(vectors: Array, pace: Vector) -> None:
         vectors[TARGET, j] = vectors[ORIGIN, j] + step - size * (vectors[GRADIENT, j] + image)
 
 
-@simd_kernel
+@simd_inlined
 def _measure(vectors: Array, momentum: float) -> tuple[float, float, float, float, float]:
     moved = curvature = onward = length = size = 0.0
     for j in range(vectors.shape[1]):

@@ -7,7 +7,8 @@ It is updated as they come and go, so the work does not depend on the condition 
 
 import numpy as np
 
-from .jit import TINY, Array, Vector, kernel, simd_kernel
+from .dense import add_rows, dot_with_row, row_dots, solve_with_lower
+from .jit import TINY, Array, Vector, inlined, kernel, simd_kernel
 from .separable import Terms, clip, term_at, term_slopes, term_subgradient
 
 # A dependent column gets this share of its diagonal, so that the step runs to the next wall.
@@ -19,37 +20,6 @@ _LEAST_FREED, _FREED_SHARE, _NEAR = 8, 0.25, 0.05
 _MOST_ROUNDS = 200
 
 
-@simd_kernel
-def _row_dot(matrix: Array, row: int, v: Vector, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += matrix[row, i] * v[i]
-    return total
-
-
-@simd_kernel
-def _add_row(scale: float, matrix: Array, row: int, out: Vector, size: int) -> None:
-    for i in range(size):
-        out[i] += scale * matrix[row, i]
-
-
-@simd_kernel
-def combine_columns(columns: Array, x: Vector, out: Vector) -> None:
-    """out <- A x."""
-    for i in range(out.size):
-        out[i] = 0.0
-    for j in range(x.size):
-        if x[j] != 0.0:
-            _add_row(x[j], columns, j, out, out.size)
-
-
-@simd_kernel
-def dot_columns(columns: Array, u: Vector, out: Vector) -> None:
-    """out <- A^T u."""
-    for j in range(out.size):
-        out[j] = _row_dot(columns, j, u, u.size)
-
-
 @kernel
 def gradient_error(
     columns: Array, norms: Vector, terms: Terms, x: Vector, slopes: Vector, gradient: Vector
@@ -59,7 +29,7 @@ def gradient_error(
     That is the largest residual over its L1 weight. One with no such weight upsets all others.
     """
     own = spread = imbalance = 0.0
-    dot_columns(columns, slopes, gradient)
+    row_dots(columns, slopes, gradient)
     for j in range(x.size):
         term = term_at(terms, j)
         residual = abs(gradient[j] + term_subgradient(term, x[j], gradient[j]))
@@ -104,15 +74,15 @@ def _append(
     scaled = np.empty(height)
     for i in range(height):
         scaled[i] = weights[i] * columns[j, i]
-    pivot = diagonal = _row_dot(columns, j, scaled, height) + ridge
+    pivot = diagonal = dot_with_row(columns, j, scaled, height) + ridge
     for place in range(last):
-        entry = _row_dot(columns, members[place], scaled, height)
-        row[place] = (entry - _row_dot(factor, place, row, place)) / factor[place, place]
+        entry = dot_with_row(columns, members[place], scaled, height)
+        row[place] = (entry - dot_with_row(factor, place, row, place)) / factor[place, place]
         pivot -= row[place] * row[place]
     row[last] = np.sqrt(max(pivot, _LEAST_PIVOT * diagonal, TINY))
 
 
-@kernel
+@inlined
 def _remove(factor: Array, members: Array, count: int, place: int, turns: Array) -> None:
     """Drop one row of the factor, and restore its shape by Givens rotations."""
     for row in range(place, count - 1):
@@ -129,15 +99,6 @@ def _remove(factor: Array, members: Array, count: int, place: int, turns: Array)
         turns[row, 0], turns[row, 1] = carried / length, entry / length
 
 
-@simd_kernel
-def _solve(factor: Array, count: int, v: Vector) -> None:
-    for place in range(count):
-        v[place] = (v[place] - _row_dot(factor, place, v, place)) / factor[place, place]
-    for place in range(count - 1, -1, -1):
-        v[place] /= factor[place, place]
-        _add_row(-v[place], factor, place, v, place)
-
-
 @kernel
 def _minimize_on_face(
     terms: Terms, residual: Vector, x: Vector, factor: Array, members: Array, count: int
@@ -148,7 +109,7 @@ def _minimize_on_face(
         steps, length = steps + 1, 1.0
         for place in range(count):
             step[place] = -residual[members[place]]
-        _solve(factor, count, step)
+        solve_with_lower(factor, count, step)
         for place in range(count):
             j = members[place]
             l1, _, lower, upper = term_at(terms, j)
@@ -226,11 +187,13 @@ def minimize_on_columns(
         spent += 4.0 * steps * count * count + (size + count) * height
         for j in range(size):
             residual[j] = x[j] - origin[j]
-        combine_columns(columns, residual, change)
+        for i in range(height):
+            change[i] = 0.0
+        add_rows(residual, columns, change)
         if not spent < budget:
             break
         for i in range(height):
             scaled[i] = weights[i] * change[i]
         for j in range(size):
-            slope[j] = gradient[j] + _row_dot(columns, j, scaled, height)
+            slope[j] = gradient[j] + dot_with_row(columns, j, scaled, height)
     return count, spent

@@ -6,10 +6,10 @@ A graph is held by rows, without its diagonal. A negative colour is none yet, an
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, inlined, kernel
 
 
-@kernel
+@inlined
 def _root(parents: Array, edge: int) -> int:
     while parents[edge] != edge:
         parents[edge] = parents[parents[edge]]

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_kernel
+from .jit import Array, Vector, inlined, kernel, simd_inlined, simd_kernel
 from .rows import row_add, row_dot
 from .separable import Terms, term_at, term_change, term_prox
+from .vectors import shuffle
 
 # The rows of `vectors`. The first four are given; the sweeps keep the rest, which start at zero.
 # SLOPE is the smooth part's derivative as it was when the coordinate was last visited.
@@ -23,7 +24,7 @@ STREAK, SEED = range(2)
 _LEAST_ROUGHNESS = 1e-3
 
 
-@simd_kernel
+@simd_inlined
 def _sweep(
     spans: Array,
     indices: Any,
@@ -58,17 +59,13 @@ def _sweep(
     return np.sqrt(residual) / relaxation
 
 
-@kernel
-def _rearrange(order: Array, shuffled: bool, counters: Array) -> None:
-    for last in range(order.size - 1, 0 if shuffled else (order.size - 1) // 2, -1):
-        other = order.size - 1 - last
-        if shuffled:
-            counters[SEED] = (counters[SEED] * 1664525 + 1013904223) & 0xFFFFFFFF
-            other = (counters[SEED] * (last + 1)) >> 32
-        order[last], order[other] = order[other], order[last]
+@inlined
+def _reverse(order: Array) -> None:
+    for k in range(order.size // 2):
+        order[k], order[-1 - k] = order[-1 - k], order[k]
 
 
-@simd_kernel
+@simd_inlined
 def _rise(norms: Vector | None, terms: Terms, vectors: Array, images: Array) -> float:
     """The model at the new point less the model at the kept one, without cancellation."""
     rise = 0.0
@@ -85,7 +82,7 @@ def _rise(norms: Vector | None, terms: Terms, vectors: Array, images: Array) -> 
     return rise
 
 
-@simd_kernel
+@simd_inlined
 def _advance(new: Vector, kept: Vector, accept: bool, momentum: float) -> None:
     """Keep the new vector and run on past it, or else go back to the kept one."""
     for j in range(new.size):
@@ -117,7 +114,10 @@ def sweeps(
     count, residual = 0, np.inf
     while count < limit and residual > tolerance:
         for _ in range(1 if shuffled else 2):
-            _rearrange(order, shuffled, counters)
+            if shuffled:
+                counters[SEED] = shuffle(order, counters[SEED])
+            else:
+                _reverse(order)
             residual = _sweep(
                 spans, indices, values, norms, order, relaxation, terms, vectors, images[0]
             )

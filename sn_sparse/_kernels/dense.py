@@ -4,22 +4,51 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_kernel
+from .jit import Array, Vector, kernel, simd_inlined, simd_kernel
 from .prefetch import prefetch_entry
-from .rows import row_add, row_dot
+from .rows import row_add, row_dot, value_at
 
 _BLOCK = 128
 # Columns that are gathered together, so that the lines being written stay in cache.
 _TILE, _ROWS_AHEAD = 64, 2
 
 
+@simd_inlined
+def dot_with_row(matrix: Array, row: int, v: Vector, size: int) -> float:
+    """Over the first `size` entries, and in double precision."""
+    total = 0.0
+    for i in range(size):
+        total += matrix[row, i] * v[i]
+    return total
+
+
+@simd_inlined
+def add_row(scale: float, matrix: Array, row: int, out: Vector, size: int) -> None:
+    for i in range(size):
+        out[i] += scale * matrix[row, i]
+
+
 @simd_kernel
-def times_some(starts: Array, values: Array, used: Array, v: Vector, out: Vector) -> None:
+def row_dots(matrix: Array, v: Vector, out: Vector) -> None:
+    """out <- the first rows of the matrix times v."""
+    for k in range(out.size):
+        out[k] = dot_with_row(matrix, k, v, v.size)
+
+
+@simd_kernel
+def add_rows(scales: Vector, matrix: Array, out: Vector) -> None:
+    for k in range(scales.size):
+        if scales[k] != 0.0:
+            add_row(scales[k], matrix, k, out, out.size)
+
+
+@simd_kernel
+def times_some(starts: Array, values: Any, used: Array, v: Vector, out: Vector) -> None:
     """out <- A v, for a v that is zero but for the `used` entries."""
     for i in range(out.size):
         total = 0.0
         for j in used:
-            total += values[starts[i] + np.uint64(j)] * v[j]
+            total += value_at(values, starts[i] + np.uint64(j)) * v[j]
         out[i] = total
 
 
@@ -87,7 +116,7 @@ def widen(sums: Array, units: Vector, errors: Vector, size: float, out: Vector) 
         out[j] = size * (sums[j] * units[j] + (errors[j] if sums[j] > 0 else -errors[j]))
 
 
-@simd_kernel
+@simd_inlined
 def _four_dots(rows: Array, first: int, v: Vector, size: int) -> tuple[float, float, float, float]:
     a = b = c = d = 0.0
     for k in range(size):
@@ -141,3 +170,13 @@ def factor_lower(matrix: Array) -> bool:
             for i in range(4):
                 matrix[first + i, j] = (matrix[first + i, j] - sums[i]) * inverse
     return True
+
+
+@simd_inlined
+def solve_with_lower(factor: Array, order: int, v: Vector) -> None:
+    """v <- (L L^T)^-1 v, for the leading block of this order."""
+    for j in range(order):
+        v[j] = (v[j] - dot_with_row(factor, j, v, j)) / factor[j, j]
+    for j in range(order - 1, -1, -1):
+        v[j] /= factor[j, j]
+        add_row(-v[j], factor, j, v, j)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .elementary import exp_of_negative
-from .jit import ONE, Array, Vector, fused_kernel, kernel
+from .jit import ONE, Array, Vector, fused_inlined, fused_kernel
 from .prefetch import prefetch_entry, prefetch_scattered, prefetch_span
 from .rows import row_add, row_dot
 
@@ -23,7 +23,7 @@ _ROW_ACCURACY, _MOST_ROW_STEPS = 0.1, 20
 _STATE_AHEAD, _ENTRIES_AHEAD, _WEIGHTS_AHEAD = 12, 6, 2
 
 
-@fused_kernel
+@fused_inlined
 def _logistic_update(state: Vector, at: Any, margin: float) -> tuple[float, float]:
     """The new anchor and dual, by Newton's method, which must not jump the inflection at 0."""
     sign, weight = state[at + FIRST], state[at + WEIGHT]
@@ -44,21 +44,13 @@ def _logistic_update(state: Vector, at: Any, margin: float) -> tuple[float, floa
     return sign * t, -sign * weight * wrong
 
 
-@fused_kernel
+@fused_inlined
 def _interval_update(state: Vector, at: Any, margin: float) -> tuple[float, float]:
     curvature, reach = 2.0 * state[at + WEIGHT], state[at + REACH]
     without = margin + reach * state[at + DUAL]
     excess = without - min(max(without, state[at + FIRST]), state[at + SECOND])
     dual = curvature * excess / (1.0 + curvature * reach)
     return without - reach * dual, dual
-
-
-@kernel
-def shuffle(order: Array, seed: int) -> None:
-    for last in range(order.size - 1, 0, -1):
-        seed = (seed * 1664525 + 1013904223) & 0xFFFFFFFF
-        other = (seed * (last + 1)) >> 32
-        order[last], order[other] = order[other], order[last]
 
 
 @fused_kernel

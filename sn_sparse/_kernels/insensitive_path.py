@@ -7,7 +7,7 @@ outside the tube, which changes by the few rows that cross it, also from one C t
 
 import math
 
-from .dense import factor_lower
+from .dense import factor_lower, solve_with_lower
 from .jit import Array, Vector, kernel, simd_inlined
 from .vectors import combine, dot
 
@@ -47,11 +47,7 @@ def _solve(gram: Array, scale: float, factor: Array, v: Vector) -> bool:
             factor[j, k] = scale * gram[j, k] + (j == k)
     if not factor_lower(factor):
         return False
-    for j in range(v.size):
-        v[j] = (v[j] - dot(factor[j, :j], v[:j])) / factor[j, j]
-    for j in range(v.size - 1, -1, -1):
-        v[j] /= factor[j, j]
-        combine(-v[j], factor[j, :j], 1.0, v[:j])
+    solve_with_lower(factor, v.size, v)
     return True
 
 

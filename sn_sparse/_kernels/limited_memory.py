@@ -1,32 +1,7 @@
-"""Passes over the pairs of L-BFGS, which are held in single precision and summed in double."""
+"""The pairs of L-BFGS are held in single precision, and summed in double."""
 
-from .jit import Array, Vector, simd_inlined, simd_kernel
-
-
-@simd_inlined
-def _dot(row: Array, v: Vector) -> float:
-    total = 0.0
-    for j in range(v.size):
-        total += row[j] * v[j]
-    return total
-
-
-@simd_inlined
-def _add(scale: float, row: Array, out: Vector) -> None:
-    for j in range(out.size):
-        out[j] += scale * row[j]
-
-
-@simd_kernel
-def row_dots(rows: Array, v: Vector, out: Vector) -> None:
-    for k in range(out.size):
-        out[k] = _dot(rows[k], v)
-
-
-@simd_kernel
-def add_rows(scales: Vector, rows: Array, out: Vector) -> None:
-    for k in range(scales.size):
-        _add(scales[k], rows[k], out)
+from .dense import add_row, dot_with_row
+from .jit import Array, Vector, simd_kernel
 
 
 @simd_kernel
@@ -39,9 +14,9 @@ def two_loop(
     """
     for position in range(order.size - 1, -1, -1):
         k = order[position]
-        scratch[k] = _dot(steps[k], v)
-        _add(-scratch[k], changes[k], v)
+        scratch[k] = dot_with_row(steps, k, v, v.size)
+        add_row(-scratch[k], changes, k, v, v.size)
     for j in range(v.size):
         v[j] *= first[j]
     for k in order:
-        _add(scratch[k] - _dot(changes[k], v), steps[k], v)
+        add_row(scratch[k] - dot_with_row(changes, k, v, v.size), steps, k, v, v.size)

@@ -10,7 +10,7 @@ are merged, and `weight` counts how many each one stands for: 0 once it is merge
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, inlined, kernel
 
 _Index = int | np.int64
 
@@ -99,7 +99,7 @@ def _minimum_degree(indptr: Array, indices: Array, most_flops: float) -> tuple[A
     return order, fill, flops
 
 
-@kernel
+@inlined
 def _push(node: Array, heads: Array, key: int, v: int) -> None:
     node[v, _NEXT], node[v, _PREVIOUS] = heads[key], -1
     if heads[key] >= 0:
@@ -107,7 +107,7 @@ def _push(node: Array, heads: Array, key: int, v: int) -> None:
     heads[key] = v
 
 
-@kernel
+@inlined
 def _unlink(node: Array, by_degree: Array, v: _Index) -> None:
     before, after = node[v, _PREVIOUS], node[v, _NEXT]
     if after >= 0:
@@ -118,7 +118,7 @@ def _unlink(node: Array, by_degree: Array, v: _Index) -> None:
         by_degree[node[v, _DEGREE]] = after
 
 
-@kernel
+@inlined
 def _merge(node: Array, leader: int, v: _Index) -> None:
     node[leader, _WEIGHT] += node[v, _WEIGHT]
     node[v, _WEIGHT] = 0
@@ -126,7 +126,7 @@ def _merge(node: Array, leader: int, v: _Index) -> None:
     node[leader, _LAST] = node[v, _LAST]
 
 
-@kernel
+@inlined
 def _compact(clique: Array, pool: Array, pivots: Array) -> int:
     top = 0
     for c in pivots:
@@ -165,7 +165,7 @@ def _form_clique(
     return pool[top:end]
 
 
-@kernel
+@inlined
 def _update_lists(node: Array, clique: Array, adjacent: Array, members: Array, p: int) -> None:
     """Drop from each member's list what clique p covers, and bound its degree outside p."""
     for v in members:
@@ -201,7 +201,7 @@ def _update_lists(node: Array, clique: Array, adjacent: Array, members: Array, p
             _merge(node, p, np.int64(v))
 
 
-@kernel
+@inlined
 def _merge_twins(node: Array, adjacent: Array, members: Array, by_hash: Array, p: int) -> None:
     """Merge members with equal lists. They are off the degree lists, so their links are free."""
     for member in members:

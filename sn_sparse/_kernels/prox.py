@@ -5,7 +5,7 @@ A `Recipe` describes any of them in one Numba type, so a loop that calls `apply_
 
 import numpy as np
 
-from .jit import Array, Vector, kernel
+from .jit import Array, Vector, inlined, kernel
 from .separable import Terms, separable_prox
 
 SEPARABLE, GROUPS, SIMPLEX, BALL = range(4)
@@ -24,7 +24,7 @@ def make_recipe(kind: int, size: float | Vector, *groups: Array) -> Recipe:
     return kind, (sizes, sizes, sizes, sizes), starts, members
 
 
-@kernel
+@inlined
 def _secular_root(tops: Vector, bottoms: Vector, count: int) -> float:
     """The least t >= 0 with `|tops / (bottoms + t)| <= 1`, over the first `count` entries.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, inlined, kernel
 
 
 @kernel
@@ -23,7 +23,7 @@ def shuffled_rows(count: int) -> Array:
     return order
 
 
-@kernel
+@inlined
 def _mixed(state: np.uint64, word: np.uint64) -> np.uint64:
     state = (state ^ word) * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)

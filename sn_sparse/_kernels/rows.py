@@ -9,7 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from .jit import FOUR, ONE, THREE, TINY, TWO, Array, Vector, fused_kernel, kernel, simd_kernel
+from .jit import (
+    FOUR,
+    ONE,
+    THREE,
+    TINY,
+    TWO,
+    Array,
+    Vector,
+    fused_inlined,
+    fused_kernel,
+    inlined,
+    kernel,
+    simd_inlined,
+    simd_kernel,
+)
 from .prefetch import prefetch_entries, prefetch_row
 from .stack import stack_indices
 
@@ -19,21 +33,21 @@ _LISTED = _BATCH + _ROWS_AHEAD
 _GROWN = 1.05
 
 
-@simd_kernel
+@inlined
 def column_at(columns: Array | None, start: Any, entry: Any) -> Any:
     if columns is None:
         return entry - start
     return np.uint64(columns[entry])
 
 
-@simd_kernel
+@inlined
 def value_at(values: Array | None, entry: Any) -> Any:
     if values is None:
         return 1.0
     return np.float64(values[entry])
 
 
-@simd_kernel
+@simd_inlined
 def _dense_dot(values: Any, start: Any, end: Any, v: Vector) -> float:
     total = 0.0
     for j in range(end - start):
@@ -41,7 +55,7 @@ def _dense_dot(values: Any, start: Any, end: Any, v: Vector) -> float:
     return total
 
 
-@fused_kernel
+@fused_inlined
 def row_dot(columns: Array | None, values: Any, start: Any, end: Any, v: Vector) -> float:
     if columns is None:
         return _dense_dot(values, start, end, v)
@@ -60,7 +74,7 @@ def row_dot(columns: Array | None, values: Any, start: Any, end: Any, v: Vector)
     return (a + b) + (c + d)
 
 
-@simd_kernel
+@simd_inlined
 def row_add(
     columns: Array | None, values: Array | None, start: Any, end: Any, scale: float, out: Vector
 ) -> None:
@@ -76,7 +90,7 @@ def times(starts: Array, columns: Any, values: Any, v: Vector, out: Vector) -> N
         out[i] = row_dot(columns, values, starts[i], starts[i + 1], v)
 
 
-@kernel
+@inlined
 def _list_nonzeros(weights: Vector, first: int, listed: Any) -> int:
     """List the next rows that have a weight, padded for those who look ahead.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import ONE, Array, Vector, fused_kernel, kernel
+from .jit import ONE, Array, Vector, fused_kernel, inlined, kernel
 
 # Beside a unit diagonal, a smaller pivot is rounding error.
 _LEAST_PIVOT = 4e-15
@@ -87,7 +87,7 @@ def incomplete_ldl(
     return True, work
 
 
-@kernel
+@inlined
 def _select(column: Vector, found: Array, count: int, smallest: float, room: int) -> int:
     """Move the rows to keep to the front of `found`, in rising order; return how many."""
     kept = 0
@@ -102,7 +102,7 @@ def _select(column: Vector, found: Array, count: int, smallest: float, room: int
     return kept
 
 
-@kernel
+@inlined
 def _sort(found: Array, count: int, column: Vector, by_size: bool) -> None:
     """Shell's sort: as quick as any on short lists, and far quicker to compile than NumPy's."""
     gap = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Vector, simd_kernel
+from .jit import Array, Vector, kernel, simd_kernel
 
 
 @simd_kernel
@@ -40,3 +40,20 @@ def invert_geometric_mean(lam: float, metric: Vector, x: Vector, y: Vector, out:
     """out <- ((lam metric + x) (lam metric + y))^(-1/2)."""
     for i in range(out.size):
         out[i] = 1.0 / (np.sqrt(lam * metric[i] + x[i]) * np.sqrt(lam * metric[i] + y[i]))
+
+
+@kernel
+def shuffle(order: Array, seed: int) -> int:
+    """Returns the next seed."""
+    for last in range(order.size - 1, 0, -1):
+        seed = (seed * 1664525 + 1013904223) & 0xFFFFFFFF
+        other = (seed * (last + 1)) >> 32
+        order[last], order[other] = order[other], order[last]
+    return seed
+
+
+def padded(v: Vector, chosen: Array, size: int) -> Vector:
+    """A vector of zeros with v in the chosen places."""
+    out = np.zeros(size)
+    out[chosen] = v
+    return out

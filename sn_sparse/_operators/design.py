@@ -17,7 +17,7 @@ from .. import _costs as costs
 from .._kernels import dense, rows
 from .._kernels.jit import TINY, Array, Vector
 from .._kernels.threads import LEAST_WORK, in_parallel, in_slices, thread_count
-from .._kernels.vectors import combine, dot
+from .._kernels.vectors import combine, dot, padded
 from .._linalg.memory import factor_budget
 from .team import Team
 
@@ -105,9 +105,7 @@ class _ColumnView(Design):
         self.shape, self.pass_cost = (whole.shape[0], chosen.size), whole.pass_cost
 
     def times(self, v: Vector) -> Vector:
-        padded = np.zeros(self._whole.shape[1])
-        padded[self._chosen] = v
-        return self._whole.times(padded)
+        return self._whole.times(padded(v, self._chosen, self._whole.shape[1]))
 
     def transposed_times(self, u: Vector) -> Vector:
         return self._whole.transposed_times(u)[self._chosen]

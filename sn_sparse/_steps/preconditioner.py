@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.jit import Array, Vector
+from .._kernels.jit import Vector
 from .._kernels.threads import in_slices
-from .._kernels.vectors import invert_geometric_mean
+from .._kernels.vectors import invert_geometric_mean, padded
 from .subproblem import Subproblem
 
 Inverse = Callable[[Vector], Vector]
@@ -92,12 +92,6 @@ class QuasiNewtonInverse(Preconditioner):
         free = padded(np.ones(chosen.size), chosen, size) > 0
         self.learn = lambda *pair: memory.add(*(padded(v, chosen, size) for v in pair))
         return lambda residual: memory.solve(padded(residual, chosen, size), free)[chosen]
-
-
-def padded(v: Vector, chosen: Array, size: int) -> Vector:
-    out = np.zeros(size)
-    out[chosen] = v
-    return out
 
 
 def jacobi_factors(problem: Subproblem, lam: float, *, halfway: bool) -> Vector | None:

@@ -6,8 +6,8 @@ the held coordinates are kept up to date, so a solve costs a few passes over the
 
 import numpy as np
 
+from .._kernels.dense import add_rows, row_dots
 from .._kernels.jit import Array, Vector
-from .._kernels.limited_memory import add_rows, row_dots
 
 # Columns that are converted to double precision at a time.
 _CHUNK = 8192

@@ -12,8 +12,8 @@ from .._core.hessian import Hessian
 from .._core.metric import Metric
 from .._inputs.checks import as_vector, is_operator
 from .._kernels.jit import Vector
-from .._kernels.vectors import dot
-from .preconditioner import Inverse, Preconditioner, padded
+from .._kernels.vectors import dot, padded
+from .preconditioner import Inverse, Preconditioner
 from .subproblem import Step, Subproblem
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._core.work import Work
 from .._kernels import dual_ascent as dual
 from .._kernels.jit import Vector
-from .._kernels.vectors import weighted_dot
+from .._kernels.vectors import shuffle, weighted_dot
 from .._operators.design import StoredDesign, thread_share
 from ._loss import WeightedLoss
 
@@ -81,7 +81,7 @@ class DualAscent:
         design, gaps = self._design, self._gaps
         while True:
             work.check_time()
-            dual.shuffle(self._order, len(gaps))
+            shuffle(self._order, len(gaps))
             gap, imbalance = dual.dual_sweep(
                 *(design.starts, design.columns, design.values, self._order, self._is_logistic),
                 *(self._state.reshape(-1), 1 / self._strength, self._free, self._extra, self.step),

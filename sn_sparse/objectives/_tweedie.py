@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._kernels.elementary import exp_of_negative
-from .._kernels.jit import Array, Vector, fused_kernel, kernel, simd_kernel
+from .._kernels.jit import Array, Vector, fused_inlined, kernel, simd_kernel
 from ._loss import CompiledLoss
 
 # Within this distance from 0, E's series is exact to rounding. Beyond, its formula loses few bits.
 _SERIES_REACH = 0.25
 
 
-@fused_kernel
+@fused_inlined
 def _exponential(x: float, exponent: float, scale: float) -> tuple[float, float, float]:
     """`scale` times E(x), E'(x) and E''(x), given that the last is `exp(exponent)`."""
     small = exp_of_negative(-abs(exponent))

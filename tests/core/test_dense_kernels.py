@@ -15,6 +15,13 @@ def test_a_dense_gram_matrix_agrees_with_numpy(width, dtype):
     np.testing.assert_allclose(gram, (A.T * weights) @ A, atol=1e-10)
 
 
+@pytest.mark.parametrize("nonzeros", [0, 1, 40])
+def test_a_dense_matrix_of_ones_needs_no_values(nonzeros):
+    ones, v = StoredDesign(np.arange(0, 160, 40, dtype=np.uint64), None, None, 40), np.zeros(40)
+    v[:nonzeros] = 2
+    assert ones.times(v).tolist() == [2 * nonzeros] * 3
+
+
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5, 6, 63, 400, 401])
 def test_cholesky_solves_and_refuses_an_indefinite_matrix(order):
     rng = np.random.default_rng(order)
