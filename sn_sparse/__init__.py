@@ -7,11 +7,12 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import autodiff, gallery, objectives, penalties
+    from ._constrained.constraints import LinearConstraint
     from ._feasibility.certificate import check_certificate
     from ._feasibility.find import find_feasible
     from ._feasibility.project import project
     from ._io.libsvm import read_libsvm
-    from ._newton.minimize import minimize
+    from ._minimize import minimize
     from ._newton.result import Status
     from ._operators.derivative_check import check_derivatives
     from ._operators.functions import Oracle
@@ -19,19 +20,21 @@ if TYPE_CHECKING:
 
 # Names load on first use: importing Numba and all of SciPy takes longer than most fits.
 _HOMES = {
+    "LinearConstraint": "._constrained.constraints",
     "Oracle": "._operators.functions",
     "Status": "._newton.result",
     "check_certificate": "._feasibility.certificate",
     "check_derivatives": "._operators.derivative_check",
     "find_feasible": "._feasibility.find",
-    "minimize": "._newton.minimize",
     "project": "._feasibility.project",
+    "minimize": "._minimize",
     "read_libsvm": "._io.libsvm",
     "scipy_method": "._scipy_method",
 }
 _SUBPACKAGES = ("autodiff", "distributed", "estimators", "gallery", "objectives", "penalties")
 
 __all__ = [
+    "LinearConstraint",
     "Oracle",
     "Status",
     "__version__",

@@ -10,7 +10,7 @@ from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarnin
 
 from ._inputs.bounds import scipy_bounds
 from ._inputs.checks import as_vector
-from ._newton.minimize import minimize
+from ._minimize import minimize
 from ._operators.differences import ValueDifferences
 from ._operators.functions import Oracle
 from .penalties import Box
@@ -36,13 +36,8 @@ def scipy_method(
     As in SciPy's gradient methods, `tol` (or the option `gtol`) bounds the gradient's norm.
     The other `options` are `maxiter`, `disp`, and any keyword of `sn_sparse.minimize`. Whatever
     derivatives are missing come from differences; for the gradient, that takes two values for
-    each unknown. `bounds` are supported, and `constraints` are not.
+    each unknown. `bounds` are supported, and so are `constraints` that are `LinearConstraint`s.
     """
-    if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
-        raise ValueError(
-            "sn_sparse.scipy_method cannot handle constraints, only bounds; for a ball, a simplex "
-            "or another simple set, pass options={'psi': ...} with one of sn_sparse.penalties"
-        )
     x0 = as_vector(x0, "x0")
     settings = _settings(options)
     lower, upper = scipy_bounds(bounds, x0.size)
@@ -63,7 +58,9 @@ def scipy_method(
         value, gradient = differences.value, differences.gradient
         hessp = hessp or differences.hessp
     oracle = Oracle(value, gradient, hessian=hess, hessp=hessp)
-    result = minimize(oracle, x0, callback=_either_form(callback), **settings)
+    result = minimize(
+        oracle, x0, constraints=constraints, callback=_either_form(callback), **settings
+    )
     if differences is not None:
         result.nfev = differences.calls
     return result

@@ -110,7 +110,7 @@ def test_values_spent_on_differences_are_counted():
     ("keywords", "cause"),
     [
         ({"constraints": {"type": "eq", "fun": np.sum}}, "constraints"),
-        ({"constraints": [optimize.LinearConstraint(np.ones(4), 0, 1)]}, "constraints"),
+        ({"constraints": [optimize.NonlinearConstraint(np.sum, 0, 1)]}, "constraints"),
         ({"bounds": [(0, 1)] * 3}, "each of the 4"),
         ({"bounds": [(1, 0)] * 4}, "exceed"),
         ({"bounds": [(0, 1)] * 4, "options": {"psi": sn.penalties.L1(1)}}, "not both"),

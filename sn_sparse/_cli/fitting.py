@@ -11,10 +11,11 @@ import numpy as np
 import scipy.linalg
 
 from .._glm.description import Description
+from .._glm.hinge import epsilon_insensitive, hinge
 from .._glm.path import Path
 from .._glm.problem import Fit, Problem
 from .._glm.samples import Samples
-from .._io.model import LOGISTIC_SOLVERS, weight_columns
+from .._io.model import KINKED_SOLVERS, LOGISTIC_SOLVERS, weight_columns
 from .._io.model_file import format_label
 from .._kernels.jit import TINY, Vector
 from .._newton.point import Point
@@ -27,7 +28,7 @@ from ..distributed._sharded import ShardedDesign
 from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
 from .console import Console
 
-_L1_SOLVERS, _DUAL_SOLVERS = (5, 6), (1, 7, 12)
+_L1_SOLVERS, _DUAL_SOLVERS = (5, 6), (1, 3, 7, 12, 13)
 _MESSAGES = {
     Status.MAX_ITER: "Stopped at the iteration limit; raise --max-iter.",
     Status.MAX_TIME: "Stopped at the time limit; raise --max-time.",
@@ -59,6 +60,8 @@ class Fitter:
         loss: Any = Logistic if options.solver in LOGISTIC_SOLVERS else SquaredHinge
         if classes is None:
             loss = partial(SquaredEpsilonInsensitive, epsilon=epsilon)
+        if options.solver in KINKED_SOLVERS:
+            loss = partial(epsilon_insensitive, epsilon=epsilon) if classes is None else hinge
         factors = np.ones(self._design.shape[1])
         factors[-1] = not options.free_bias
         model = Description(loss, "regression", np.zeros(1), factors)

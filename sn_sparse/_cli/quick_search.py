@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import _costs as costs
+from .._io.model import KINKED_SOLVERS
 from .._kernels.jit import Array, Vector
 from .._newton.stopping import DEFAULT_GAP, PENALTY_FACTOR
 from .fitting import Fitter
@@ -42,6 +43,8 @@ def quick_errors(
 def _applies(fitter: Fitter) -> bool:
     options, (height, width) = fitter.options, fitter.own_design.shape
     if options.free_bias or options.tolerance is not None or options.max_iter is not None:
+        return False
+    if options.solver in KINKED_SOLVERS:
         return False
     # Two passes and a factor for each C, and the share of each in a sweep's one Gram matrix.
     work = (2 + width / 10) * height * width / costs.DENSE_SPEEDUP + width**3 / 6

@@ -37,6 +37,7 @@ def sample_jobs(run_command: _Command) -> Iterator[tuple[str, Callable[[], None]
     yield "sparse Hessians", _sparse_hessians
     yield "Hessians that offer only products", _operators
     yield "feasibility", _feasibility
+    yield "constraints and composed penalties", _constraints
 
 
 def _samples(storage: str) -> Iterator[tuple[Any, Any]]:
@@ -73,6 +74,7 @@ def _commands(run_command: _Command, storage: str) -> None:
             if X.shape[1] == _SHAPES[0][1]:
                 jobs.append(["train", "-s", "11", "-C", "-p", "0.01", data])
                 jobs.append(["train", "-s", "6", "-C", "-c", "512", "-v", "2", "-B", "1", data])
+                jobs.append([*train, "-s", "3", data, model])
             for words in jobs:
                 run_command(words, Console(silent=True))
             os.remove(saved)
@@ -163,6 +165,21 @@ def _operators() -> None:
             for psi in None, sn.penalties.NonNegative():
                 oracle = sn.Oracle(f.value, f.gradient, hessp=hessp, dim=f.dim)
                 sn.minimize(oracle, psi=psi, max_iter=3 * _STEPS)
+
+
+def _constraints() -> None:
+    penalties = sn.penalties
+    for storage in "sparse", "binary", "dense":
+        X, scores = next(_samples(storage))
+        f, rows = sn.objectives.LeastSquares(X, scores), sn.LinearConstraint(X[:5], 0.0, 1.0)
+        fused = penalties.TotalVariation(f.dim) + penalties.L1()
+        for psi in None, fused, penalties.TotalVariation((4, f.dim // 4)):
+            for solver in "auto", "cg":
+                sn.minimize(f, psi=psi, constraints=rows, solver=solver, max_iter=_STEPS)
+    image = np.random.default_rng(0).random((60, 60))
+    near = sn.objectives.Quadratic(sp.identity(image.size), -image.ravel())
+    for isotropic in True, False:
+        sn.minimize(near, psi=penalties.TotalVariation(image.shape, 0.2, isotropic))
 
 
 def _feasibility() -> None:

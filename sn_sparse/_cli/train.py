@@ -10,11 +10,9 @@ from .exits import Exit
 from .runtime import numerical_work
 
 PLOT_FORMATS = ("png", "svg", "pdf")
-_SOLVERS = (0, 1, 2, 5, 6, 7, 11, 12)
+_SOLVERS = (0, 1, 2, 3, 5, 6, 7, 11, 12, 13)
 _REFUSED = {
-    3: "the hinge loss is not smooth; -s 2 has the squared hinge",
     4: "Crammer and Singer's loss is not smooth; -s 2 trains one class against the rest",
-    13: "the absolute loss is not smooth; -s 11 has the squared loss",
     21: "the one-class loss is not smooth",
 }
 
@@ -22,7 +20,9 @@ _EPILOG = """\
 types for -s:
    0, 7    logistic regression, L2 penalty        6   logistic regression, L1 penalty
    2, 1    squared hinge SVM, L2 penalty          5   squared hinge SVM, L1 penalty
+      3    hinge SVM, L2 penalty
   11, 12   support vector regression, squared loss, L2 penalty
+     13    support vector regression, absolute loss, L2 penalty
 
 examples:
   sn-sparse train data.train                       writes data.train.model

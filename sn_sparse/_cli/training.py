@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._glm.path import Path
-from .._io.model import MAX_CLASSES, Model, has_labels
+from .._io.model import KINKED_SOLVERS, MAX_CLASSES, Model, has_labels
 from .._io.model_file import MAX_WEIGHTS, format_label, write_model
 from .._kernels.threads import thread_count
 from .._newton.result import Record
@@ -27,6 +27,10 @@ _MOST_FRACTIONAL_CLASSES = 20
 def train(options: Namespace, console: Console, comm: Any) -> Exit:
     team = Team(comm)
     with team.together():
+        if team.size > 1 and options.solver in KINKED_SOLVERS:
+            raise ValueError(
+                f"-s {options.solver} runs on one rank only; -s 2 and -s 11 run on many"
+            )
         if team.rank == 0:
             _check_files(options, team, console)
     if not options.search:

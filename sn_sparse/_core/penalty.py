@@ -1,6 +1,10 @@
 """What the Newton loop and the step solvers ask of the nonsmooth term psi."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +22,13 @@ def reach(x: Vector) -> float:
     return _FAR_BOUND * float(max(x.max(), -x.min())) or np.inf
 
 
+class Part(NamedTuple):
+    """`h(D x)`, where h has a cheap proximal map. With no design, D is the identity."""
+
+    h: Penalty
+    design: Any = None
+
+
 class Penalty(ABC):
     """A closed convex function with a cheap proximal map."""
 
@@ -31,6 +42,14 @@ class Penalty(ABC):
     @abstractmethod
     def prox(self, x: Vector, step: float | Vector) -> Vector:
         """The minimizer of `psi(y) + sum((y - x)**2 / step) / 2`."""
+
+    def parts(self) -> Sequence[Part]:
+        """What psi is the sum of. Unless that is psi alone, it has no `prox` of its own."""
+        return [Part(self)]
+
+    def for_shape(self, shape: tuple[int, ...]) -> Penalty:
+        """The same, with whatever a user wrote in it seeing x in this shape."""
+        return self
 
     def check_dimension(self, dim: int) -> None:  # noqa: B027
         """Raise ValueError if this penalty cannot act on `dim` unknowns."""

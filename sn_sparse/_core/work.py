@@ -38,6 +38,10 @@ class Work:
         """Points and products, which cost an oracle about the same."""
         return self.values + self.products
 
+    @property
+    def time_left(self) -> float:
+        return max(0.0, self.max_time - (self.clock() - self.started))
+
     def check_time(self) -> None:
         if self.clock() - self.started >= self.max_time:
             raise OutOfTime

@@ -14,6 +14,7 @@ from .._kernels.jit import Array, Vector
 from .._linalg.memory import factor_budget
 from ..objectives._loss import WeightedLoss
 from .families import Binomial
+from .hinge import is_kinked
 from .problem import Problem
 from .targets import prepared_by_rows
 
@@ -95,6 +96,8 @@ class Inference:
         z, family = self._stretch * self._margins[row], model.family
         if not observed and not model.is_likelihood:
             raise NoCovariance("its loss is no likelihood, so only robust=True has a meaning")
+        if is_kinked(model.loss):
+            raise NoCovariance("the plain hinge has no curvature")
         loss = family.loss if family else model.loss._loss  # type: ignore[attr-defined]
 
         def at(targets: Vector) -> Any:

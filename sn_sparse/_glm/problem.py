@@ -19,6 +19,7 @@ from .._newton.stopping import DEFAULT_GAP
 from .._operators.design_input import as_design
 from ..objectives._centering import FAR_SHARE, centered
 from .description import Description
+from .hinge import KinkedModel, is_kinked
 from .samples import Samples, in_best_storage, used_columns
 from .screening import Screen
 
@@ -126,14 +127,14 @@ class Problem:
                 if (
                     l1_ratio
                     and height == 1
+                    and not is_kinked(model.loss)
                     and math.inf > C
                     and (outcome := self._screened(first, table[first], C, l1_ratio, screens))
                 ):
                     return outcome
                 f, psi = model.objective(self.samples, rows, C, l1_ratio)
-                outcome = solve(
-                    f, table[rows].T.ravel(), psi=psi, **self.options(first, f), **hints
-                )
+                run = KinkedModel.solve if is_kinked(model.loss) else solve
+                outcome = run(f, table[rows].T.ravel(), psi=psi, **self.options(first, f), **hints)
             table[rows] = outcome.x.reshape(-1, height).T
             return replace(outcome, x=table[rows], jac=np.empty(0))  # one table is memory enough
 

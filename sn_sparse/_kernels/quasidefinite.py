@@ -36,6 +36,7 @@ def elimination_tree(starts: Array, columns: Array, values: Vector) -> tuple[Arr
 @fused_kernel
 def factor_rows(
     matrix: tuple[Array, Array, Vector, Vector],
+    floors: Vector,
     parent: Array,
     factor: tuple[Array, Array, Vector, Vector],
     ends: Array,
@@ -44,8 +45,8 @@ def factor_rows(
 ) -> int:
     """Compute rows of L from `first` until `budget` multiplications are spent; return the next.
 
-    `ends` tells how far each column is filled. In exact arithmetic a pivot only moves away from
-    zero, so one that rounding has moved the other way is replaced.
+    `ends` tells how far each column is filled. In exact arithmetic a pivot has the sign of its
+    diagonal entry and at least the size of its floor. One that rounding has made less is replaced.
     """
     diagonal = matrix[3]
     heads, rows, multipliers, pivots = factor
@@ -65,7 +66,7 @@ def factor_rows(
             lanes, present[j] = present[j], 0
             if j >= top_row:
                 own = j - top_row
-                least = max(abs(diagonal[j]), _ROUNDING * sizes[own])
+                least = max(floors[j], _ROUNDING * sizes[own])
                 pivots[j] = max(known[own], least) if diagonal[j] > 0 else min(known[own], -least)
                 lanes &= ~(1 << own)
             if not lanes:

@@ -17,6 +17,7 @@ from .memory import factor_budget
 from .symmetric import Solve, ldl_solver
 
 _BYTES_PER_ENTRY = 12
+_LEAST_PIVOT = 1e-15  # over its diagonal entry
 _MULTIPLICATIONS_BETWEEN_PAUSES = 4e8
 
 
@@ -91,9 +92,14 @@ class AugmentedSystem:
         self.fill, self.flops = float(heads[-1]), float(np.square(lengths, dtype=float).sum())
         factor = heads, np.empty(heads[-1], np.uint32), np.empty(heads[-1]), np.empty(size)
         matrix, ends, done = (self._starts, self._columns, values, full_diagonal), heads.copy(), 0
+        floors = np.abs(full_diagonal)
+        if self._corner.size:  # eliminating within E lowers its pivots
+            floors[self._place[: diagonal.size]] *= _LEAST_PIVOT
         while done < size:
             pause()
-            done = factor_rows(matrix, parent, factor, ends, done, _MULTIPLICATIONS_BETWEEN_PAUSES)
+            done = factor_rows(
+                matrix, floors, parent, factor, ends, done, _MULTIPLICATIONS_BETWEEN_PAUSES
+            )
         return ldl_solver(*factor)
 
     def _tree(self, values: Vector) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ class Status(IntEnum):
     BAD_GRADIENT = 6
     NOT_CONVEX = 7
     NOT_FINITE = 8
+    INFEASIBLE = 9
 
 
 _MESSAGES = {
@@ -51,6 +52,10 @@ _MESSAGES = {
     Status.NOT_FINITE: (
         "{} is NaN or infinite. Check the data and the oracle, start inside the domain of f, and "
         "state any bounds through psi."
+    ),
+    Status.INFEASIBLE: (
+        "No point meets the constraints: {}. The certificate is the proof, and the rows at which "
+        "it is not zero are those in conflict. Loosen or remove one of them."
     ),
 }
 

@@ -90,7 +90,7 @@ def flat_penalty(psi: Any, shape: Shape) -> Any:
     own = None if isinstance(penalty, UserPenalty) else getattr(penalty, "_shape", None)
     if own not in (None, shape):
         raise ValueError(f"psi has arrays of shape {own}, but x has shape {shape}")
-    return penalty
+    return penalty.for_shape(shape)
 
 
 def shaped_observer(observer: Callable[[Any], Any] | None, shape: Shape) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._glm.description import Description
+from .._glm.hinge import hinge
 from .._glm.problem import Problem
 from .._kernels.jit import Array, Vector
 from ..objectives import SquaredHinge
@@ -20,8 +21,8 @@ class LinearSVC(LinearClassifier):
 
     It minimizes `C * sum_i s_i max(0, 1 - y_i z_i)^2` plus the penalty, which as in LIBLINEAR
     includes the intercept, on a column of `intercept_scaling`. An `l1_ratio` that is given
-    overrules `penalty`. `dual` and `random_state` have no effect. The manual's page on regression
-    has the parameters that all estimators add.
+    overrules `penalty`. With `loss="hinge"` the square is left out. `dual` and `random_state` have
+    no effect. The manual's page on regression has the parameters that all estimators add.
     """
 
     penalty: str = "l2"
@@ -54,19 +55,19 @@ class LinearSVC(LinearClassifier):
     def _describe(self, y: Array, weights: Vector, factors: Vector) -> tuple[Description, Any, Any]:
         if choice(self.multi_class, "multi_class", ("ovr", "crammer_singer")) != "ovr":
             raise ValueError("multi_class='crammer_singer' is not supported; use 'ovr'")
-        if choice(self.loss, "loss", ("squared_hinge", "hinge")) == "hinge":
-            raise ValueError("loss='hinge' is not supported; use 'squared_hinge'")
+        is_plain = choice(self.loss, "loss", ("squared_hinge", "hinge")) == "hinge"
+        loss: Any = hinge if is_plain else SquaredHinge
         if factors.size == 2:
             terms = penalty_terms(self, rows=1, like_liblinear=True)
             return (
-                Description(SquaredHinge, "binary", np.array([1]), *terms),
+                Description(loss, "binary", np.array([1]), *terms),
                 y,
                 weights * factors[y],
             )
         # As in LIBLINEAR, a class's weight counts only in its own fit.
         sides = np.column_stack([factors, np.ones(factors.size)])
         terms = penalty_terms(self, rows=factors.size, like_liblinear=True)
-        return Description(SquaredHinge, "ovr", np.arange(factors.size), *terms, sides), y, weights
+        return Description(loss, "ovr", np.arange(factors.size), *terms, sides), y, weights
 
     def _report(self, iterations: list[int], gaps: list[Any]) -> None:
         self.n_iter_, self.gap_ = max(iterations), gaps[0]

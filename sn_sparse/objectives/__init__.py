@@ -10,6 +10,7 @@ from ._multinomial import Multinomial
 from ._poisson import Poisson
 from ._polytope import PolytopeFeasibility
 from ._power_chain import PowerChain
+from ._quadratic import Quadratic
 from ._soft_maximum import SoftMaximum
 from ._squared_epsilon_insensitive import SquaredEpsilonInsensitive
 from ._squared_hinge import SquaredHinge
@@ -24,6 +25,7 @@ __all__ = [
     "Poisson",
     "PolytopeFeasibility",
     "PowerChain",
+    "Quadratic",
     "SoftMaximum",
     "SquaredEpsilonInsensitive",
     "SquaredHinge",

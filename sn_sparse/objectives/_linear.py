@@ -89,6 +89,7 @@ class LinearEvaluation(MarginEvaluation):
         super().__init__(*arguments)
         self.curvatures, self._rows = self.losses[2], self.objective._rows
         self.trusted, self.has_gap = self._rows.loss._trusted, self._rows.loss._has_gap
+        self.is_quadratic = self._rows.loss._is_squared
 
     def _hessian(self) -> Hessian:
         design, ridge = self.objective._design, self.objective._ridge

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.penalty import Penalty
 from .._kernels.jit import Vector
 from .._kernels.prox import Recipe, apply_prox
+from ._composite import Addable
 
 
-class CompiledPenalty(Penalty):
+class CompiledPenalty(Addable):
     """A penalty whose prox is a kernel, and takes a step of its own for each coordinate."""
 
     recipe: Recipe

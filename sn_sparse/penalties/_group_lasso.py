@@ -17,16 +17,29 @@ class GroupLasso(CompiledPenalty):
 
     def __init__(self, groups: Iterable[ArrayLike], weight: ArrayLike = 1.0) -> None:
         lists = _index_lists(groups)
-        self._members = np.concatenate(lists)
-        self._starts = np.cumsum([0, *map(len, lists)], dtype=np.int64)
-        indices, counts = np.unique(self._members, return_counts=True)
+        members = np.concatenate(lists)
+        indices, counts = np.unique(members, return_counts=True)
         if counts.max() > 1:
-            raise ValueError(f"groups must not overlap, but {indices[counts.argmax()]} is repeated")
-        self._last = indices[-1]
+            raise ValueError(
+                f"groups must not overlap, but {indices[counts.argmax()]} is repeated; for groups "
+                "that do, use Composed with a D that copies the shared entries"
+            )
+        self._hold(members, np.array([*map(len, lists)]), weight)
+
+    @classmethod
+    def _of_runs(cls, sizes: Array, weight: ArrayLike) -> "GroupLasso":
+        """Groups of these sizes, one after another, without a list for each."""
+        penalty = cls.__new__(cls)
+        penalty._hold(np.arange(sizes.sum(), dtype=np.int64), sizes, weight)
+        return penalty
+
+    def _hold(self, members: Array, sizes: Array, weight: ArrayLike) -> None:
+        self._members, self._last = members, members.max()
+        self._starts = np.append(0, np.cumsum(sizes)).astype(np.int64)
         given = weights(weight, "weight")
-        if given.ndim and given.size != len(lists):
-            raise ValueError(f"weight has {given.size} entries, but there are {len(lists)} groups")
-        self._weights = np.full(len(lists), given)
+        if given.ndim and given.size != sizes.size:
+            raise ValueError(f"weight has {given.size} entries, but there are {sizes.size} groups")
+        self._weights = np.full(sizes.size, given)
         self.recipe = make_recipe(GROUPS, self._weights, self._starts, self._members)
 
     def check_dimension(self, dim: int) -> None:

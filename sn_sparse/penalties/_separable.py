@@ -1,5 +1,7 @@
 """The family behind every penalty that treats each coordinate apart."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -49,9 +51,9 @@ class Separable(CompiledPenalty):
         self.terms = (l1, l2, lower, upper)
         self.recipe = (SEPARABLE, self.terms, *NO_GROUPS)
 
-    def __add__(self, other: object) -> "Separable":
+    def __add__(self, other: Any) -> Any:
         if not (isinstance(other, Separable) and is_built_in(self) and is_built_in(other)):
-            return NotImplemented
+            return super().__add__(other)
         if other._dim is not None:
             self.check_dimension(other._dim)
         joins = zip((np.add, np.add, np.maximum, np.minimum), self.terms, other.terms, strict=True)

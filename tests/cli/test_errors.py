@@ -15,7 +15,7 @@ from tests.cli.running import BINARY, REGRESSION
         ("", "usage"),
         ("fit data", "invalid choice"),
         ("train", "DATA"),
-        ("train -s 3 data", "not smooth"),
+        ("train -s 4 data", "not smooth"),
         ("train -s 9 data", "the types are"),
         ("train -c 0 data", "above 0"),
         ("train -c nan data", "finite"),

@@ -4,7 +4,7 @@ import numpy as np
 
 from sn_sparse import penalties
 
-NAMES = sorted(set(penalties.__all__) - {"Elementwise"})
+NAMES = sorted(set(penalties.__all__) - {"Composed", "Elementwise", "TotalVariation"})
 
 
 def indicator(inside):

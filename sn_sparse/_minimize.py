@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .._inputs.shapes import flattened, shape_of
-from .._kernels.threads import thread_limit
-from .._operators.shapes import flat_metric, flat_oracle, flat_penalty, shaped_observer
-from .options import DEFAULT_MAX_ITER
-from .solve import caveats, solve
-from .user_rule import UserRule
+from ._inputs.shapes import flattened, shape_of
+from ._kernels.threads import thread_limit
+from ._newton.options import DEFAULT_MAX_ITER
+from ._newton.result import Outcome
+from ._newton.solve import caveats, solve
+from ._newton.user_rule import UserRule
+from ._operators.shapes import flat_metric, flat_oracle, flat_penalty, shaped_observer
+from ._operators.user_penalty import as_penalty
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -22,6 +25,7 @@ def minimize(
     x0: Any = None,
     *,
     psi: Any = None,
+    constraints: Any = None,
     metric: Any = None,
     method: str = "inexact",
     alpha: float = 1.0,
@@ -54,7 +58,11 @@ def minimize(
         A single row or column counts as a vector.
     psi
         The nonsmooth term, from `sn_sparse.penalties` or with `value(x)` and `prox(x, step)`,
-        or one of PyProximal's.
+        or one of PyProximal's. Penalties can be added with `+`.
+    constraints
+        A `LinearConstraint`, SciPy's or this package's, or a list of them. With these, or with a
+        composed penalty or a sum, an iteration is a round of Newton steps on an augmented
+        Lagrangian, and the result also has `max_violation`, `multipliers` and `certificate`.
     metric
         The positive definite B that measures steps: a diagonal, a matrix or an operator. None is
         the identity, except that the inexact method takes the objective's own if it has one.
@@ -102,7 +110,7 @@ def minimize(
     with thread_limit(threads):
         for caveat in caveats(oracle, psi):
             warnings.warn(caveat, stacklevel=2)
-        outcome = solve(
+        outcome = _solver(psi, constraints)(
             oracle,
             x0,
             psi=psi,
@@ -128,3 +136,15 @@ def minimize(
     if shape:
         result.x, result.jac = result.x.reshape(shape), result.jac.reshape(shape)
     return result
+
+
+def _solver(psi: Any, constraints: Any) -> Callable[..., Outcome]:
+    parts = [] if psi is None else as_penalty(psi).parts()
+    has_prox = len(parts) <= 1 and all(part.design is None for part in parts)
+    constraints = () if constraints is None else constraints
+    if has_prox and isinstance(constraints, list | tuple) and not constraints:
+        return solve
+    from ._constrained.constraints import as_constraints  # other runs need none of its kernels
+    from ._constrained.solve import solve_constrained
+
+    return partial(solve_constrained, constraints=as_constraints(constraints))

@@ -1,0 +1,75 @@
+"""The scales in which rho and sigma are pure numbers. Nothing is rescaled: they are weights."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.objective import Evaluation
+from .._feasibility.scaling import equilibrate
+from .._kernels.jit import Vector
+from .._kernels.vectors import dot, weighted_dot
+from .constraints import stacked
+from .hessian import Curvatures
+from .splitting import Splitting, unlimited
+
+# An end this near to zero is likely a rounding error of zero, and tells nothing of x.
+_NO_END = 1e-12
+
+
+class Units(NamedTuple):
+    """A curvature for each unknown that is typical of f, and for each block's rows, the weights
+    with which they would add about as much.
+    """
+
+    columns: Vector
+    rows: list[Vector]
+    #: A guess at the solution's length in the metric of `columns`.
+    length: float
+
+
+def find_units(splitting: Splitting, start: Evaluation, curvatures: Curvatures) -> Units:
+    operators = [block.design for block in splitting.blocks if block.stored is None]
+    design = stacked([curvatures.coupling, *operators])
+    columns = np.ones(start.x.size)
+    if design.shape[0]:
+        columns = equilibrate(unlimited(design)).columns
+    diagonal = curvatures.of_f(start).diagonal
+    is_curved = (diagonal > 0) & np.isfinite(diagonal)
+    typical = float(np.median((diagonal / columns)[is_curved])) if is_curved.any() else 0.0
+    if typical and not splitting.has_constraints:  # a penalty's rows say little about x
+        columns, typical = np.where(is_curved, diagonal, typical * columns), 1.0
+    rows = _row_weights(splitting, columns)
+    slope = math.sqrt(dot(start.gradient, start.gradient / columns))
+    length = _length(splitting, start.x, columns, rows)
+    unit = typical * is_curved.mean()
+    if length or not unit:
+        unit = max(unit, slope / (length or 1.0))
+    unit = unit if 0 < unit < math.inf else 1.0
+    length = math.sqrt(unit) * max(length, slope / unit)
+    return Units(unit * columns, [unit * weights for weights in rows], length)
+
+
+def _row_weights(splitting: Splitting, columns: Vector) -> list[Vector]:
+    weights = []
+    for block in splitting.blocks:
+        squares = block.envelope.pooled(block.row_squares(1 / columns))
+        weights.append(1 / np.where(squares > 0, squares, squares.max(initial=0.0) or 1.0))
+    return weights
+
+
+def _length(splitting: Splitting, x: Vector, columns: Vector, rows: list[Vector]) -> float:
+    """A guess at the length of the solution: that of x and its violations, or of the ends."""
+    squares, far = weighted_dot(x, columns, x), [np.zeros(0)]
+    for block, weights in zip(splitting.blocks, rows, strict=True):
+        if (ends := block.envelope.ends) is not None:
+            z = block.design.times(x)
+            excess = z - block.envelope.project(z)
+            squares += weighted_dot(excess, weights, excess)
+            far += [
+                np.where(np.abs(end) > _NO_END, np.abs(end), 0.0) * np.sqrt(weights) for end in ends
+            ]
+    ends_away = np.concatenate(far)
+    ends_away = ends_away[(ends_away > 0) & np.isfinite(ends_away)]
+    typical = np.median(ends_away) ** 2 * min(x.size, ends_away.size) if ends_away.size else 0.0
+    return math.sqrt(max(squares, typical))
