@@ -12,13 +12,13 @@ from .rows import column_at, value_at
 def find_entries(
     starts: Array, columns: Array, wanted: Array, slots: Array, found: Array, counts: Array
 ) -> int:
-    """List the entries of the wanted columns, and count them in those columns' slots."""
-    total = np.uint64(0)
+    """List the wanted columns' entries, from `starts[0]`, and count them in their slots."""
+    first, total = starts[0], np.uint64(0)
     for k in range(starts[0], starts[-1]):
-        found[total] = k  # overwritten if it is not wanted: cheaper than a mispredicted branch
+        found[total] = k - first  # overwritten if not wanted: cheaper than a mispredicted branch
         total += np.uint64(wanted[columns[k]])
     for position in range(total):
-        counts[slots[columns[found[position]]]] += ONE
+        counts[slots[columns[first + found[position]]]] += ONE
     return int(total)
 
 
@@ -31,12 +31,13 @@ def transpose_entries(
     slots: Array,
     found: Array,
     cursors: Array,
-    new_rows: Array,
+    new_rows: Any,
     new_values: Array | None,
 ) -> None:
     """Copy the entries that `find_entries` listed, each to the cursor of its column's slot."""
     row = np.uint64(0)
-    for k in found:
+    for offset in found:
+        k = starts[0] + offset
         while k >= starts[row + ONE]:
             row += ONE
         slot = slots[columns[k]]

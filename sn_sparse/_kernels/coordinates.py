@@ -66,16 +66,15 @@ def _reverse(order: Array) -> None:
 
 
 @simd_inlined
-def _rise(norms: Vector | None, terms: Terms, vectors: Array, images: Array) -> float:
-    """The model at the new point less the model at the kept one, without cancellation."""
+def smooth_rise(norms: Vector | None, vectors: Array, images: Array) -> float:
+    """The quadratic at the new point less that at the kept one, without cancellation."""
     rise = 0.0
     for j in range(vectors.shape[1]):
         step, kept = vectors[STEP, j], vectors[KEPT_STEP, j]
         slope = vectors[GRADIENT, j] + 0.5 * vectors[SHIFT, j] * (step + kept)
         if norms is None:
             slope += 0.5 * (images[0, j] + images[1, j])
-        change = term_change(term_at(terms, j), vectors[KEPT_POINT, j], vectors[POINT, j])
-        rise += slope * (step - kept) + change
+        rise += slope * (step - kept)
     if norms is not None:
         for i in range(images.shape[1]):
             rise += 0.5 * (images[0, i] - images[1, i]) * (images[0, i] + images[1, i])
@@ -88,6 +87,19 @@ def _advance(new: Vector, kept: Vector, accept: bool, momentum: float) -> None:
     for j in range(new.size):
         best = new[j] if accept else kept[j]
         new[j], kept[j] = best + momentum * (best - kept[j]), best
+
+
+@inlined
+def conclude_sweep(rise: float, vectors: Array, images: Array, counters: Array) -> bool:
+    """The kept point never rises: a sweep that ends above it is undone, with its momentum."""
+    streak = counters[STREAK]
+    accept = streak < 2 or rise <= 0.0
+    momentum = streak / (streak + 2.0) if accept else 0.0
+    _advance(vectors[POINT], vectors[KEPT_POINT], accept, 0.0)
+    _advance(vectors[STEP], vectors[KEPT_STEP], accept, momentum)
+    _advance(images[0], images[1], accept, momentum)
+    counters[STREAK] = streak + 1 if accept else 0
+    return accept
 
 
 @kernel
@@ -109,7 +121,6 @@ def sweeps(
     """Sweep until the residual is within tolerance. Returns the count of sweeps and that residual.
 
     The order is shuffled for each sweep, or else sweeps come in pairs, there and back.
-    The kept point never rises: a sweep that ends above it is undone, and the momentum dropped.
     """
     count, residual = 0, np.inf
     while count < limit and residual > tolerance:
@@ -122,14 +133,10 @@ def sweeps(
                 spans, indices, values, norms, order, relaxation, terms, vectors, images[0]
             )
             count += 1
-        streak = counters[STREAK]
-        accept = streak < 2 or _rise(norms, terms, vectors, images) <= 0.0
-        momentum = streak / (streak + 2.0) if accept else 0.0
-        _advance(vectors[POINT], vectors[KEPT_POINT], accept, 0.0)
-        _advance(vectors[STEP], vectors[KEPT_STEP], accept, momentum)
-        _advance(images[0], images[1], accept, momentum)
-        counters[STREAK] = streak + 1 if accept else 0
-        residual = residual if accept else np.inf
+        rise = smooth_rise(norms, vectors, images)
+        for j in range(vectors.shape[1]):
+            rise += term_change(term_at(terms, j), vectors[KEPT_POINT, j], vectors[POINT, j])
+        residual = residual if conclude_sweep(rise, vectors, images, counters) else np.inf
     return count, residual
 
 

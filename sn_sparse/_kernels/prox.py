@@ -25,7 +25,7 @@ def make_recipe(kind: int, size: float | Vector, *groups: Array) -> Recipe:
 
 
 @inlined
-def _secular_root(tops: Vector, bottoms: Vector, count: int) -> float:
+def secular_root(tops: Vector, bottoms: Vector, count: int) -> float:
     """The least t >= 0 with `|tops / (bottoms + t)| <= 1`, over the first `count` entries.
 
     The reciprocal of that norm is concave, so Newton's method climbs to the root from below.
@@ -58,7 +58,7 @@ def group_prox(
         own = members[starts[group] : starts[group + 1]]
         for k in range(own.size):
             tops[k], bottoms[k] = x[own[k]], weights[group] * steps[own[k]]
-        norm = _secular_root(tops, bottoms, own.size)
+        norm = secular_root(tops, bottoms, own.size)
         for k in range(own.size):
             out[own[k]] = tops[k] * (norm / (bottoms[k] + norm)) + 0.0  # no negative zeros
 
@@ -88,7 +88,7 @@ def group_subgradient(
             for j in own:
                 out[j] = x[j] / np.sqrt(squares) * weights[group]
         else:  # project -gradient on the ball whose radius is the weight
-            multiplier = _secular_root(tops, bottoms, own.size)
+            multiplier = secular_root(tops, bottoms, own.size)
             for j in own:
                 out[j] = -gradient[j] / (1.0 + multiplier * scaling[j])
 
@@ -99,7 +99,7 @@ def ball_prox(radius: float, x: Vector, steps: Vector, out: Vector) -> None:
     for j in range(x.size):
         bottoms[j] = 1.0 / steps[j]
         out[j] = x[j] / radius * bottoms[j]
-    multiplier = _secular_root(out, bottoms, x.size)
+    multiplier = secular_root(out, bottoms, x.size)
     for j in range(x.size):
         out[j] = x[j] / (1.0 + multiplier * steps[j])
 

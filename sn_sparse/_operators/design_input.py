@@ -72,7 +72,9 @@ def _floats(values: Array) -> Array:
 
 def _from_dense(matrix: Array, name: str) -> StoredDesign:
     matrix = _floats(matrix)
-    if matrix.size and not (np.isfinite(matrix.min()) and np.isfinite(matrix.max())):
+    with np.errstate(all="ignore"):
+        total = np.einsum("ij->", matrix)  # one pass, where the extremes take two
+    if not (np.isfinite(total) or np.isfinite(matrix).all()):
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise _not_finite(name, row, column, matrix[row, column])
     return StoredDesign.from_dense(matrix)

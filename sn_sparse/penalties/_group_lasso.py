@@ -16,15 +16,14 @@ class GroupLasso(CompiledPenalty):
     """
 
     def __init__(self, groups: Iterable[ArrayLike], weight: ArrayLike = 1.0) -> None:
-        lists = _index_lists(groups)
-        members = np.concatenate(lists)
+        members, sizes = _members_and_sizes(groups)
         indices, counts = np.unique(members, return_counts=True)
         if counts.max() > 1:
             raise ValueError(
                 f"groups must not overlap, but {indices[counts.argmax()]} is repeated; for groups "
                 "that do, use Composed with a D that copies the shared entries"
             )
-        self._hold(members, np.array([*map(len, lists)]), weight)
+        self._hold(members, np.array(sizes), weight)
 
     @classmethod
     def _of_runs(cls, sizes: Array, weight: ArrayLike) -> "GroupLasso":
@@ -76,13 +75,13 @@ class GroupLasso(CompiledPenalty):
         return np.sqrt(np.add.reduceat(x[self._members] ** 2, self._starts[:-1]))
 
 
-def _index_lists(groups: Iterable[ArrayLike]) -> list[Array]:
+def _members_and_sizes(groups: Iterable[ArrayLike]) -> tuple[Array, list[int]]:
     lists = [np.asarray(group) for group in groups] if np.iterable(groups) else []
     if not lists or any(group.ndim != 1 or group.size == 0 for group in lists):
         raise ValueError("groups must hold non-empty lists of indices, such as [[0, 1], [2, 3]]")
     if any(group.dtype.kind not in "iu" for group in lists):
         raise TypeError("the indices in groups must be integers")
-    lists = [group.astype(np.int64) for group in lists]
-    if any(group.min() < 0 for group in lists):
+    members = np.concatenate(lists, dtype=np.int64, casting="unsafe")
+    if members.min() < 0:
         raise ValueError("the indices in groups must not be negative")
-    return lists
+    return members, [group.size for group in lists]

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..subproblem import StepSolver, Subproblem
 from .densifying import Densifying
+from .group_descent import GroupDescent, suits_group_descent
 from .proximal import ProximalGradient
 from .working_set import WorkingSet
 
@@ -26,4 +27,6 @@ def composite_solver(problem: Subproblem, solver: str, preconditioner: Any) -> S
             f"diagonal metric, but {obstacle}; leave it at 'auto'"
         )
     proximal = ProximalGradient(scaled=preconditioner is not None, factors=solver == "auto")
+    if solver == preconditioner == "auto" and suits_group_descent(problem):
+        return GroupDescent(problem, proximal)
     return proximal if preconditioner is None else Densifying(proximal)

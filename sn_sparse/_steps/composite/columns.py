@@ -1,5 +1,7 @@
 """The columns of a data matrix, for coordinate descent on the Hessian of a linear model."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._core.hessian import Gram
@@ -11,6 +13,10 @@ from .entries import BlockEntries
 
 # Dense columns are taken out this many at a time, which bounds the extra memory.
 _TILE = 64
+# So are the entries of sparse rows searched.
+_STRETCH = 1 << 18
+# Storage that has to grow gets this share of what it holds to spare.
+_SPARE = 0.25
 
 
 class Columns:
@@ -22,13 +28,16 @@ class Columns:
         self._spans = np.zeros((width, 2), np.uint64)
         self._known = np.zeros(width, bool)
         self._used = 0
-        # Room for every entry, of which only the part that is written takes up memory.
-        room, dense = design.entries, design.columns is None
-        self._rows = None if dense else np.empty(room, index_type(height))
-        self._values = np.empty(room, design.dtype) if dense or design.values is not None else None
+        dense = design.columns is None
+        self._rows = None if dense else np.empty(0, index_type(height))
+        self._values = np.empty(0, design.dtype) if dense or design.values is not None else None
         # Single precision makes sweeps faster. It cannot limit accuracy, since every residual
         # that decides anything comes from the Hessian or the gradient itself.
-        self._units = np.empty(room, np.float32)
+        self._units = np.empty(0, np.float32)
+
+    @classmethod
+    def of(cls, design: StoredDesign, known: "Columns | None") -> "Columns":
+        return known if known is not None and known.design is design else cls(design)
 
     def entries(self, gram: Gram, chosen: Array) -> BlockEntries:
         """The chosen block of the Hessian. It is valid until the next call."""
@@ -49,9 +58,18 @@ class Columns:
             spans, rows, read_only(self._units), norms, roots.size, ridge, norms**2 + ridge
         )
 
+    def _reserve(self, more: int) -> None:
+        if (needed := self._used + more) <= self._units.size:
+            return
+        room = min(needed + int(_SPARE * self._used), self.design.entries)
+        self._units = np.empty(room, np.float32)
+        self._rows = _extended(self._rows, self._used, room)
+        self._values = _extended(self._values, self._used, room)
+
     def _append_dense(self, missing: Array) -> Array:
-        assert self._values is not None
         height = self.design.shape[0]
+        self._reserve(missing.size * height)
+        assert self._values is not None
         room = self._values[self._used :][: missing.size * height].reshape(missing.size, height)
         for first in range(0, missing.size, _TILE):
             room[first : first + _TILE] = self.design.dense_columns(missing[first : first + _TILE])
@@ -63,18 +81,36 @@ class Columns:
         wanted, slots = np.zeros(design.shape[1], np.uint8), np.empty(design.shape[1], np.uint32)
         wanted[missing], slots[missing] = 1, np.arange(missing.size)
 
-        def find(part: slice, starts: Array) -> tuple[int, Array, Array, Array]:
-            found = np.empty(int(starts[-1] - starts[0]), np.uint64)
-            counts = np.zeros(missing.size, np.uint64)
-            total = find_entries(starts, design.columns, wanted, slots, found, counts)
-            return part.start, starts, found[:total], counts
+        def find(part: slice, starts: Array) -> tuple[list[Any], Array]:
+            stretches, counts = [], np.zeros(missing.size, np.uint64)
+            for piece in split_rows(
+                starts - starts[0], 1 + int(starts[-1] - starts[0]) // _STRETCH
+            ):
+                own = starts[piece.start : piece.stop + 1]
+                found = np.empty(int(own[-1] - own[0]), np.uint32)
+                total = find_entries(own, design.columns, wanted, slots, found, counts)
+                stretches.append((own, part.start + piece.start, found[:total].copy()))
+            return stretches, counts
+
+        def transpose(stretches: list[Any], cursors: Array) -> None:
+            for starts, first, found in stretches:
+                source = starts, design.columns, design.values, first
+                transpose_entries(*source, slots, found, cursors, self._rows, self._values)
 
         parts = design.over_rows(find)
-        sizes = np.sum([counts for *_, counts in parts], axis=0)
+        sizes = np.sum([counts for _, counts in parts], axis=0)
+        self._reserve(int(sizes.sum()))
         cursors, calls = np.uint64(self._used) + np.cumsum(sizes) - sizes, []
-        for first, starts, found, counts in parts:
-            source = starts, design.columns, design.values, first
-            calls.append((*source, slots, found, cursors, self._rows, self._values))
+        for stretches, counts in parts:
+            calls.append((stretches, cursors))
             cursors = cursors + counts
-        in_parallel(transpose_entries, calls)
+        in_parallel(transpose, calls)
         return sizes
+
+
+def _extended(array: Array | None, used: int, room: int) -> Array | None:
+    if array is None:
+        return None
+    new = np.empty(room, array.dtype)
+    new[:used] = array[:used]
+    return new

@@ -61,8 +61,7 @@ class WorkingSetChoice:
     ) -> tuple[Hessian | None, BlockEntries | None]:
         """A matrix if that is cheap enough, or else columns, or else an operator."""
         if (gram := hessian.gram) is not None:
-            if self._columns is None or self._columns.design is not gram.design:
-                self._columns = Columns(gram.design)
+            self._columns = Columns.of(gram.design, self._columns)
             entries = self._columns.entries(gram, chosen)
             if 2 * _gram_cost(entries) > passes * entries.sweep_cost:  # the forecast is unsure
                 return None, entries

@@ -52,7 +52,7 @@ class WorkingSet:
                 raise overflow(problem)
             if norm == 0:
                 break
-            block = self._selection.cover(problem, self._block, point, residual, self._passes)
+            block = self._cover(point, slope, residual)
             idle = idle + 1 if block is self._block and norm > _PROGRESS * best else 0
             self._block, best, chosen = block, min(best, norm), block.chosen
             reduction = self._reduction(lam, inner, norm)
@@ -69,6 +69,9 @@ class WorkingSet:
         assert inner is not None
         self._previous = lam, inner
         return inner.as_step()
+
+    def _cover(self, point: Vector, slope: Vector, residual: Vector) -> Block:
+        return self._selection.cover(self._problem, self._block, point, residual, self._passes)
 
     def _warm_start(self, lam: float) -> InnerIterate | None:
         """The step for the last lambda, which costs no product, if that beats zero."""
