@@ -90,6 +90,13 @@ class Description:
         return self.constant is not None and self.factors[-1] == 0
 
     @property
+    def slope_limit(self) -> float:
+        """A bound on the size of the loss's slope in a margin, with the weights of the sides."""
+        if not (self.loss is Logistic or self.scheme == "multinomial"):
+            return math.inf
+        return 1.0 if self.side_weights is None else float(self.side_weights.max())
+
+    @property
     def is_likelihood(self) -> bool:
         return self.family is not None or self.loss is Logistic or self.scheme == "multinomial"
 

@@ -16,11 +16,12 @@ from .._linalg.memory import factor_budget
 from .._newton.result import Outcome
 from .._newton.solve import solve
 from .._newton.stopping import DEFAULT_GAP
+from .._operators.compress import column_counts
 from .._operators.design_input import as_design
 from ..objectives._centering import FAR_SHARE, centered
 from .description import Description
 from .hinge import KinkedModel, is_kinked
-from .samples import Samples, in_best_storage, used_columns
+from .samples import Samples, in_best_storage
 from .screening import Screen
 
 # A dense column is centered if its squared mean exceeds this share of its mean square. Below, it is
@@ -30,6 +31,8 @@ _OFF_SHARE = 0.011
 _VECTOR_BYTES, _FACTOR_BYTES, _COLUMN_BYTES = 200, 32, 12
 # A screen's budget allows about this many steps, which a lower max_iter would not.
 _LEAST_STEPS = 100
+# Fewer columns than this cost no time or memory to speak of.
+_LEAST_NARROWED = 10_000
 
 
 class Fit(NamedTuple):
@@ -57,12 +60,17 @@ class Problem:
     skipped: Collection[int] = ()
     #: What was taken from each column, and is made up for in the intercept.
     centers: Vector | float = 0.0
-    #: If empty columns were left out of `model` and `samples`: the whole model, and the others.
+    #: If columns were left out of `model` and `samples`: the whole model, and the others.
     whole: tuple[Description, Array] | None = None
 
-    def prepared(self, *, all_columns: bool = False) -> Problem:
-        """The same problem, with the data in the form that suits the solver best."""
-        samples, model, constant, whole = self.samples, self.model, self.model.constant, None
+    def prepared(
+        self, C: float = math.inf, l1_ratio: float = 0.0, *, all_columns: bool = False
+    ) -> Problem:
+        """The same problem, with the data in the form that suits the solver best.
+
+        If `C` and `l1_ratio` are given, it is the same only for those.
+        """
+        samples, constant = self.samples, self.model.constant
         if not samples.weights.all():
             samples = samples.take(np.flatnonzero(samples.weights))
         with thread_limit(self.threads):
@@ -71,19 +79,38 @@ class Problem:
             if self.model.scheme == "pair":
                 X, constant, weights = 2 * X, constant and 2 * constant, weights / 2
                 offset = None if offset is None else 2 * offset
-            design, centers = as_design(X, "X"), np.zeros(1)
-            if not all_columns and (used := used_columns(design)) is not None:
-                kept = used if constant is None else np.append(used, X.shape[1])
-                design, model, whole = design.select_columns(used), model.on(kept), (model, kept)
-            design = as_design(design, "X", constant_column=constant)
+            ready = replace(self, samples=Samples(as_design(X, "X"), samples.y, weights, offset))
+            ready = ready if all_columns else ready.narrowed(C, l1_ratio)
+            design, centers = as_design(ready.samples.X, "X", constant_column=constant), np.zeros(1)
             # With the same metric, a weighted row and a repeated one give the same iterates.
             design.row_counts = counts = weights / weights.mean()
             if self.model.has_free_intercept:  # it absorbs any shift
                 share = _OFF_SHARE if isinstance(X, np.ndarray) else FAR_SHARE
                 design, centers = centered(design, share) or (design, centers)
                 design.row_counts = counts
-        samples = Samples(design, samples.y, weights, offset)
-        return replace(self, model=model, samples=samples, centers=centers, whole=whole)
+        return replace(ready, samples=replace(ready.samples, X=design), centers=centers)
+
+    def narrowed(self, C: float, l1_ratio: float) -> Problem:
+        """Without the columns whose weights must be zero, if those are most, as with hashing.
+
+        The design must not hold the model's constant yet.
+        """
+        model, design = self.model, self.samples.X
+        width = design.shape[1]
+        if width < _LEAST_NARROWED or getattr(design, "columns", None) is None:
+            return self
+        if l1_ratio and math.inf > C and model.bounds is None and model.slope_limit < math.inf:
+            # By Cauchy and Schwarz, no gradient of the loss in a column can be larger.
+            counts, squares = design.sizes_of_columns(self.samples.weights)
+            steepest = C * model.slope_limit * np.sqrt(counts) * np.sqrt(squares)
+            used = np.flatnonzero(steepest > l1_ratio * model.factors[:width])
+        else:
+            used = np.flatnonzero(column_counts(design))
+        if not 0 < used.size <= width / 2:
+            return self
+        kept = np.append(used, np.arange(width, model.factors.size))
+        samples = replace(self.samples, X=design.select_columns(used))
+        return replace(self, model=model.on(kept), samples=samples, whole=(model, kept))
 
     def sides(self, row: int) -> Array:
         """How many samples count for the row's class, and how many against it."""

@@ -9,7 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.jit import Array, Vector
-from .._operators.compress import column_counts
 from .._operators.design_input import as_design
 
 # The shares of nonzeros above which dense storage is faster, and below which sparse storage is.
@@ -21,8 +20,6 @@ _LEAST_REPEATS = 1 / 3
 # float32 weights serve while a typical row's terms add up to no more than this, which leaves
 # its decision function five decimals.
 _FLOAT32_TERMS = 100.0
-# Fewer empty columns than this cost no time or memory to speak of.
-_LEAST_EMPTY = 5000
 
 
 @dataclass(frozen=True)
@@ -68,14 +65,6 @@ class Samples:
 
 def _some_rows(X: Any) -> Any:
     return X[:: max(1, X.shape[0] // _PROBED_ROWS)]
-
-
-def used_columns(design: Any) -> Array | None:
-    """The columns that have entries, if leaving out the rest is worth a copy, as with hashing."""
-    if design.shape[1] < 2 * _LEAST_EMPTY or getattr(design, "columns", None) is None:
-        return None
-    used = np.flatnonzero(column_counts(design))
-    return used if 0 < used.size <= design.shape[1] / 2 else None
 
 
 def in_best_storage(X: Any) -> Any:

@@ -18,7 +18,7 @@ from .._kernels.jit import Array, Vector
 from .._kernels.rows import copy_with_gaps, inspect_entries
 from .._kernels.threads import in_parallel
 from .bordered import BorderedDesign
-from .design import Design, StoredDesign, read_only, split_rows, thread_share
+from .design import Design, StoredDesign, index_type, read_only, split_rows, thread_share
 
 MAX_COLUMNS = 2**31 - 1
 
@@ -132,6 +132,8 @@ def _with_constant(design: StoredDesign, constant: float) -> StoredDesign:
     if values is not None and float(values.dtype.type(constant)) != constant:
         values = values.astype(np.float64)
 
+    indices = np.promote_types(design.columns.dtype, index_type(width + 1))
+
     def appended(entries: Array, last: float) -> Array:
         out = np.full(entries.size + height, last, entries.dtype)
         copy_with_gaps(design.starts, read_only(entries), out)
@@ -139,7 +141,7 @@ def _with_constant(design: StoredDesign, constant: float) -> StoredDesign:
 
     return StoredDesign(
         design.starts + np.arange(height + 1, dtype=np.uint64),
-        appended(design.columns.astype(np.uint32, copy=False), width),
+        appended(design.columns.astype(indices, copy=False), width),
         None if values is None else appended(values, constant),
         width + 1,
     )

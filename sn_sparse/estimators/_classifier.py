@@ -71,7 +71,7 @@ class LinearClassifier(ClassifierMixin, LinearEstimator):
         return problem_of(self, model, Samples(X, y, weights, offset), self.tol), classes
 
     def _fit(self, problem: Problem, classes: Array, C: float, l1_ratio: float, start: Any) -> Fit:
-        fit = problem.prepared().fit(C, l1_ratio, start)
+        fit = problem.prepared(C, l1_ratio).fit(C, l1_ratio, start)
         self._adopt(self._rounded(problem, fit.table), classes, problem.model)
         self.gap_ = self._gap(total_gap(fit), C, problem)
         return fit

@@ -131,3 +131,22 @@ def test_empty_columns_are_left_out_and_keep_their_bounds(ratio):
     assert wide.samples.X.shape[1] == 51 and table[1] == 0.5
     np.testing.assert_allclose(table[np.append(places, -1)], expected, atol=1e-3)
     assert np.count_nonzero(table) == np.count_nonzero(expected) + 1
+
+
+@pytest.mark.parametrize(("classes", "l1_ratio"), [(2, 1.0), (2, 0.5), (3, 1.0)])
+def test_columns_too_rare_to_matter_are_left_out_without_loss(classes, l1_ratio):
+    rng = np.random.default_rng(classes)
+    columns = (12_000 ** rng.random((1500, 6))).astype(int) - 1
+    X = sp.csr_matrix(
+        (rng.random(9000) + 0.5, columns.ravel(), np.arange(0, 9001, 6)), (1500, 12_000)
+    )
+    y = (X @ rng.standard_normal((12_000, classes)) + rng.gumbel(size=(1500, classes))).argmax(1)
+    weights, C = rng.choice([1.0, 3.0], 1500), 0.3
+    model = sn.estimators.LogisticRegression(C=C, l1_ratio=l1_ratio, tol=1e-6)
+    problem, _ = model._read(X, y, weights, None)
+    assert problem.prepared(C, l1_ratio).samples.X.shape[1] < np.unique(columns).size * 0.7
+    model.fit(X, y, weights)
+    slopes = C * weights[:, None] * (model.predict_proba(X) - np.eye(classes)[y])
+    gradient = (X.T @ slopes).T[-len(model.coef_) :]
+    assert np.abs(gradient[model.coef_ == 0]).max() <= l1_ratio * (1 + 1e-5)
+    assert np.count_nonzero(model.coef_) > 30

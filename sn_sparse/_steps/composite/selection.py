@@ -7,6 +7,7 @@ import numpy as np
 from ... import _costs as costs
 from ..._core.hessian import DENSE_LIMIT, Hessian
 from ..._kernels.jit import Array, Vector
+from ..._operators.design import StoredDesign
 from ..._operators.hessians import MatrixHessian
 from ..subproblem import Subproblem
 from .block import Block, classify, select_terms
@@ -60,15 +61,16 @@ class WorkingSetChoice:
         self, hessian: Hessian, chosen: Array, passes: int
     ) -> tuple[Hessian | None, BlockEntries | None]:
         """A matrix if that is cheap enough, or else columns, or else an operator."""
-        if (gram := hessian.gram) is not None:
-            self._columns = Columns.of(gram.design, self._columns)
-            entries = self._columns.entries(gram, chosen)
-            if 2 * _gram_cost(entries) > passes * entries.sweep_cost:  # the forecast is unsure
-                return None, entries
-            part: Hessian = hessian.restrict(chosen)
-            return _formed(part) if _is_worth_forming(part, passes) else (part, entries)
-        part = hessian if chosen.size == hessian.dim else hessian.restrict(chosen)
-        return _formed(part) if _is_worth_forming(part, passes) else (part, None)
+        gram = hessian.gram
+        if gram is None or _is_gram_cheaper(gram.design, chosen, passes):
+            self._columns = None  # one copy of the block's data is memory enough
+            part = hessian if chosen.size == hessian.dim else hessian.restrict(chosen)
+            if _is_worth_forming(part, passes):
+                return _formed(part)
+            if gram is None:
+                return part, None
+        self._columns = Columns.of(gram.design, self._columns)
+        return None, self._columns.entries(gram, chosen)
 
 
 def _is_worth_forming(hessian: Hessian, passes: int) -> bool:
@@ -83,8 +85,10 @@ def _formed(hessian: Hessian) -> tuple[Hessian, BlockEntries]:
     return formed, matrix_entries(formed.matrix())
 
 
-def _gram_cost(entries: BlockEntries) -> float:
-    """Roughly what it costs to have these columns as a dense Gram matrix instead."""
-    size, dense = len(entries.spans), entries.indices is None
-    cost = costs.block_gram(entries.nonzeros, entries.length, size, dense=dense)
-    return cost if size <= DENSE_LIMIT else math.inf
+def _is_gram_cheaper(design: StoredDesign, chosen: Array, passes: int) -> bool:
+    """Than so many sweeps over these columns, by a margin, as that forecast is unsure."""
+    height, dense = design.shape[0], design.columns is None
+    entries = height * chosen.size if dense else design.column_sizes[0, chosen].sum()
+    sweep = costs.sweep(entries, chosen.size, columns=True, dense=dense)
+    gram = costs.block_gram(entries, height, chosen.size, dense=dense)
+    return chosen.size <= DENSE_LIMIT and 2 * gram <= passes * sweep
