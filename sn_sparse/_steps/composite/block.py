@@ -54,6 +54,8 @@ class Block:
     #: The block of the Hessian, if it is made already, and its entries, if they are worth having.
     made: Hessian | None
     entries: BlockEntries | None
+    #: After this many sweeps over columns, their Gram matrix is the better form.
+    most_sweeps: float = math.inf
 
     @cached_property
     def hessian(self) -> Hessian:

@@ -16,7 +16,7 @@ _TILE = 64
 # So are the entries of sparse rows searched.
 _STRETCH = 1 << 18
 # Storage that has to grow gets this share of what it holds to spare.
-_SPARE = 0.25
+_SPARE = 0.1
 
 
 class Columns:
@@ -61,7 +61,7 @@ class Columns:
     def _reserve(self, more: int) -> None:
         if (needed := self._used + more) <= self._units.size:
             return
-        room = min(needed + int(_SPARE * self._used), self.design.entries)
+        room = min(int((1 + _SPARE) * needed), self.design.entries)
         self._units = np.empty(room, np.float32)
         self._rows = _extended(self._rows, self._used, room)
         self._values = _extended(self._values, self._used, room)

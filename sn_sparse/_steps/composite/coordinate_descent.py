@@ -14,6 +14,8 @@ from .iterate import overflow
 
 # Sweeps are slow when this many fail to halve the residual.
 _COLUMN_PATIENCE, _SPARSE_PATIENCE, _DENSE_PATIENCE = 60, 200, 20
+# Going over to a Gram matrix also costs a check of all coordinates.
+_LEAST_SWEEPS = 10
 
 
 class CoordinateDescent:
@@ -36,6 +38,8 @@ class CoordinateDescent:
         # not, and a fixed order allows over-relaxation.
         self._shuffled = entries.norms is not None or entries.indices is None
         self._relaxation, self._done = 1.0, 0
+        #: Whether `solve` stopped for a Gram matrix to take over.
+        self.is_outgrown = False
 
     @property
     def point(self) -> Vector:
@@ -61,18 +65,21 @@ class CoordinateDescent:
             patience = _DENSE_PATIENCE + int(
                 costs.newton_on_block(entries.length) / entries.sweep_cost
             )
-        while target < (latest := self.run(target, patience)) < norm / 2:
+        most = max(self._block.most_sweeps, _LEAST_SWEEPS)
+        while target < (latest := self.run(target, min(patience, most - self._done))) < norm / 2:
             norm = latest
+        self.is_outgrown = self._done >= most
         return latest <= target
 
-    def run(self, target: float, limit: int) -> float:
+    def run(self, target: float, limit: float) -> float:
         """Sweep until the scaled residual meets `target`, or `limit` times; return its least."""
         entries, vectors, work = self._entries, self._vectors, self._block.problem.work
         burst, end, least = 1 + int(costs.BURST / entries.sweep_cost), self._done + limit, math.inf
         while self._done < end and least > target:
             work.check_time()
             before = vectors[cd.KEPT_STEP].copy()
-            count = min(burst, end - self._done, end if self._shuffled else 4 + self._done // 2)
+            count = min(burst, math.ceil(end - self._done))
+            count = count if self._shuffled else min(count, 4 + self._done // 2)
             count, residual = cd.sweeps(
                 *(*entries[:4], self._shuffled, self._order, self._relaxation, self._block.terms),
                 *(vectors, self._images, self._counters, target, count),

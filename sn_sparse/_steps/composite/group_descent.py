@@ -34,7 +34,7 @@ def suits_group_descent(problem: Subproblem) -> bool:
     return problem.x.size >= _LEAST_DIM and np.diff(recipe[2]).max() <= _LARGEST_GROUP
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _GroupBlock(Block):
     starts: Array
     weights: Vector
@@ -88,7 +88,9 @@ class GroupDescent(WorkingSet):
         entries = self._columns.entries(gram, chosen)
         starts = np.append(0, np.cumsum(sizes[self._is_held]))
         weights = self._weights[self._is_held]
-        return _GroupBlock(problem, chosen, NO_PENALTY[1], None, entries, starts, weights)
+        return _GroupBlock(
+            problem, chosen, NO_PENALTY[1], None, entries, starts=starts, weights=weights
+        )
 
     def _improve(
         self, block: Block, lam: float, point: Vector, slope: Vector, reduction: float

@@ -37,7 +37,8 @@ class WorkingSetChoice:
         """
         assert problem.psi is not None and problem.psi.terms is not None
         hessian, terms = problem.hessian, problem.psi.terms
-        if block is not None and block.chosen.size == hessian.dim:
+        is_kept = block is not None and passes < block.most_sweeps
+        if block is not None and is_kept and block.chosen.size == hessian.dim:
             return block
         if _is_worth_forming(hessian, passes):  # then a held coordinate costs next to nothing
             return Block(problem, np.arange(hessian.dim), terms, *_formed(hessian))
@@ -51,26 +52,30 @@ class WorkingSetChoice:
         if block is not None:
             member[block.chosen] = True
         chosen = np.flatnonzero(member)
-        if block is not None and chosen.size == block.chosen.size:
+        if block is not None and is_kept and chosen.size == block.chosen.size:
             return block
+        if block is not None:
+            block.made = block.entries = None  # frees their memory for the next
         return Block(
             problem, chosen, select_terms(terms, chosen), *self._form(hessian, chosen, passes)
         )
 
     def _form(
         self, hessian: Hessian, chosen: Array, passes: int
-    ) -> tuple[Hessian | None, BlockEntries | None]:
+    ) -> tuple[Hessian | None, BlockEntries | None, float]:
         """A matrix if that is cheap enough, or else columns, or else an operator."""
         gram = hessian.gram
-        if gram is None or _is_gram_cheaper(gram.design, chosen, passes):
-            self._columns = None  # one copy of the block's data is memory enough
+        most_sweeps = 0.0 if gram is None else _sweeps_worth_a_gram(gram.design, chosen)
+        if passes >= most_sweeps:
+            self._columns, most_sweeps = None, math.inf  # one copy of the block's data is enough
             part = hessian if chosen.size == hessian.dim else hessian.restrict(chosen)
             if _is_worth_forming(part, passes):
-                return _formed(part)
+                return *_formed(part), math.inf
             if gram is None:
-                return part, None
+                return part, None, math.inf
+        assert gram is not None
         self._columns = Columns.of(gram.design, self._columns)
-        return None, self._columns.entries(gram, chosen)
+        return None, self._columns.entries(gram, chosen), most_sweeps
 
 
 def _is_worth_forming(hessian: Hessian, passes: int) -> bool:
@@ -85,10 +90,10 @@ def _formed(hessian: Hessian) -> tuple[Hessian, BlockEntries]:
     return formed, matrix_entries(formed.matrix())
 
 
-def _is_gram_cheaper(design: StoredDesign, chosen: Array, passes: int) -> bool:
-    """Than so many sweeps over these columns, by a margin, as that forecast is unsure."""
+def _sweeps_worth_a_gram(design: StoredDesign, chosen: Array) -> float:
+    """Over these columns. A Gram matrix must win by a margin, as forecasts of sweeps are unsure."""
     height, dense = design.shape[0], design.columns is None
     entries = height * chosen.size if dense else design.column_sizes[0, chosen].sum()
     sweep = costs.sweep(entries, chosen.size, columns=True, dense=dense)
     gram = costs.block_gram(entries, height, chosen.size, dense=dense)
-    return chosen.size <= DENSE_LIMIT and 2 * gram <= passes * sweep
+    return 2 * gram / sweep if 0 < chosen.size <= DENSE_LIMIT else math.inf

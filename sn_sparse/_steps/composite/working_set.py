@@ -100,12 +100,13 @@ class WorkingSet:
         work, entries, diagonal = block.problem.work, block.entries, block.diagonal(lam)
         norm, started = block.reachable_norm(point, slope, diagonal), work.inner_iterations
         target = max(reduction * norm, rounding_floor(point, diagonal))
-        solved = False
+        solved = is_outgrown = False
         if entries is not None:
             sweeps = CoordinateDescent(block, entries, lam, point, slope)
             solved = sweeps.run(target, 2) <= target if self._named else sweeps.solve(target, norm)
             point, slope, self.name = sweeps.point, sweeps.slope(exact=not solved), "coordinates"
-        if not solved:
+            is_outgrown = sweeps.is_outgrown
+        if not (solved or is_outgrown):
             point, slope = self._faces.descend(block, lam, point, slope, target)
             solved = scaled_norm(block.residual(point, slope), diagonal) <= target
             self.name = f"free+{self._faces.name}"
