@@ -10,8 +10,9 @@ demo: $(VENV)/installed
 	$(BIN)/sn-sparse train datasets/binary.train build/demo.model
 	$(BIN)/sn-sparse predict datasets/binary.test build/demo.model build/demo.predictions
 
+# BLAS's idle threads would spin against the other worker.
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Small seeded problems, written with plain NumPy so that they check the library from outside."""
 
 import csv
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -91,8 +92,9 @@ def proved_optima(folder, penalty):
     with open(folder / "optima.tsv") as table:
         rows = [row for row in csv.DictReader(table, delimiter="\t") if row["penalty"] == penalty]
     assert rows
-    for row in rows:
-        X, labels = sn.read_libsvm(folder / "libsvm" / row["file"])
+    read = lru_cache(1)(sn.read_libsvm)
+    for row in sorted(rows, key=lambda row: row["file"]):
+        X, labels = read(folder / "libsvm" / row["file"])
         rule = row["positive_labels"]
         positive = labels == labels.max() if rule == "largest" else labels <= int(rule[3:])
         yield row["file"], X, np.where(positive, 1.0, -1.0), float(row["C"]), float(row["optimum"])

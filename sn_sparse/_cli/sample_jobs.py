@@ -191,4 +191,6 @@ def _feasibility() -> None:
         sn.project(np.zeros(A.shape[1]), A, inside, bounds=(0, None), max_iter=_STEPS)
     chain = sp.diags([1.0, -1.001], [0, 1], (500, 501), format="csr")  # it needs factors
     sn.find_feasible(chain, 1.0, lower=1.0, bounds=(0, 100))
+    halving = sp.diags([1.0, -2.0], [0, 1], (30, 31), format="csr")  # refuted by tightening bounds
+    sn.find_feasible(halving, None, lower=0.0, bounds=(1, 2.0**29))
     sn.find_feasible(chain[:200], 1.0, lower=1.0, bounds=(0, 100), irreducible=True)
