@@ -4,8 +4,9 @@ A block of rows is copied into the cache, in the precision of the other matrix, 
 tiles that stay in registers. BLAS would need a copy of the data in that precision, a second pass
 for a Hessian product, and threads of its own.
 
-The data are `values` and `width`, with one row after another. A `padded` matrix has a multiple of
-`TILE_ROWS` rows, each a multiple of `TILE_BYTES` long in the precision of the product.
+The data are `values` and `width`, with one row after another, and a `border`, which is added to
+each row and may be longer. A `padded` matrix has a multiple of `TILE_ROWS` rows, each a multiple of
+`TILE_BYTES` long in the precision of the product.
 """
 
 from typing import Any
@@ -103,21 +104,23 @@ def _new_block(padded: Array, like: Array) -> Array:
 
 
 @simd_kernel
-def _load(values: Array, width: int, row: int, block: Array, place: int) -> None:
+def _load(values: Array, width: int, border: Array, row: int, block: Array, place: int) -> None:
     first = np.uint64(row * width)
     for j in range(np.uint64(width)):
-        block[place, j] = values[first + j]
+        block[place, j] = values[first + j] + border[j]
+    for j in range(width, border.size):
+        block[place, j] = border[j]
 
 
 @simd_kernel
 def _load_weighted(
-    values: Array, width: int, weights: Vector, row: int, block: Array, rows: Array
+    values: Array, width: int, border: Array, weights: Vector, row: int, block: Array, rows: Array
 ) -> tuple[int, int]:
     """Fill the block with rows that have a weight. Returns their count, and the next row."""
     count = 0
     while count < len(block) and row < weights.size:
         if weights[row] != 0.0:
-            _load(values, width, row, block, count)
+            _load(values, width, border, row, block, count)
             rows[count] = row
             count += 1
         row += 1
@@ -132,31 +135,33 @@ def _clear(matrix: Array) -> None:
 
 
 @simd_kernel
-def times(values: Array, width: int, v: Array, out: Array) -> None:
+def times(values: Array, width: int, border: Array, v: Array, out: Array) -> None:
     """out <- A v, for a padded v."""
     block = _new_block(v, v)
     products = np.empty((len(block), v.shape[1]))
     for first in range(0, len(out), len(block)):
         count = min(len(block), len(out) - first)
         for i in range(count):
-            _load(values, width, first + i, block, i)
+            _load(values, width, border, first + i, block, i)
         _clear(products)
-        _add_times(block, count, width, v, products)
+        _add_times(block, count, border.size, v, products)
         for i in range(count):
             for c in range(out.shape[1]):
                 out[first + i, c] = products[i, c]
 
 
 @simd_kernel
-def add_transposed_times(values: Array, width: int, u: Array, squared: bool, out: Array) -> None:
+def add_transposed_times(
+    values: Array, width: int, border: Array, u: Array, squared: bool, out: Array
+) -> None:
     """out <- out + A^T u, for a padded `out`, with the entries of A squared if asked."""
     block = _new_block(out, out)
     factors = np.zeros((len(block), out.shape[1]))
     for first in range(0, len(u), len(block)):
         count = min(len(block), len(u) - first)
         for i in range(count):
-            _load(values, width, first + i, block, i)
-            for j in range(width if squared else 0):
+            _load(values, width, border, first + i, block, i)
+            for j in range(border.size if squared else 0):
                 block[i, j] *= block[i, j]
             for c in range(u.shape[1]):
                 factors[i, c] = u[first + i, c]
@@ -165,34 +170,34 @@ def add_transposed_times(values: Array, width: int, u: Array, squared: bool, out
 
 @simd_kernel
 def add_hessian_times(
-    values: Array, width: int, weights: Vector, p: Array, v: Array, out: Array
+    values: Array, width: int, border: Array, weights: Vector, p: Array, v: Array, out: Array
 ) -> None:
     """As in `classes`, in the precision of p and v. Both v and `out` are padded."""
     block, row = _new_block(v, v), 0
     rows, changes = np.empty(len(block), np.intp), np.empty((len(block), v.shape[1]))
     bent = np.zeros(changes.shape, v.dtype)
     while True:
-        count, row = _load_weighted(values, width, weights, row, block, rows)
+        count, row = _load_weighted(values, width, border, weights, row, block, rows)
         if count == 0:
             return
         _clear(changes)
-        _add_times(block, count, width, v, changes)
+        _add_times(block, count, border.size, v, changes)
         for i in range(count):
             bend(weights[rows[i]], p, rows[i], changes, i, bent)
         _add_transposed(block, count, bent, False, out)
 
 
 @simd_kernel
-def add_half_gram(values: Array, width: int, weights: Vector, like: Array, out: Array) -> None:
-    """Add the lower half of A^T diag(weights) A to a padded `out`, in the precision of `like`."""
-    block, row = _new_block(out, like), 0
-    rows, scaled = np.empty(len(block), np.intp), np.zeros((len(block), out.shape[1]), like.dtype)
+def add_half_gram(values: Array, width: int, border: Array, weights: Vector, out: Array) -> None:
+    """Add the lower half of A^T diag(weights) A to a padded `out`, in the border's precision."""
+    block, row = _new_block(out, border), 0
+    rows, scaled = np.empty(len(block), np.intp), np.zeros((len(block), out.shape[1]), border.dtype)
     while True:
-        count, row = _load_weighted(values, width, weights, row, block, rows)
+        count, row = _load_weighted(values, width, border, weights, row, block, rows)
         if count == 0:
             return
         for i in range(count):
             weight = weights[rows[i]]
-            for j in range(width):
+            for j in range(border.size):
                 scaled[i, j] = weight * block[i, j]
         _add_transposed(block, count, scaled, True, out)

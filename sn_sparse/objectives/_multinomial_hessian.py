@@ -121,7 +121,7 @@ class MultinomialHessian(Hessian):
         work, apart = self._gram_routes(count)
         if apart < work:
             return np.array([own.gram(np.ascontiguousarray(column)) for column in u.T])
-        half = own.sum_over_rows(classes.add_half_grams, (width, width, count), (u,), work=work)
+        half = passes.half_grams(own, u, work)
         half[np.diag_indices(width)] /= 2
         return half.transpose(2, 0, 1) + half.transpose(2, 1, 0)
 

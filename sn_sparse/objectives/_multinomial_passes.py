@@ -55,7 +55,7 @@ def over_ranges(design: StoredDesign, count: int, task: Callable[[slice], Any]) 
 
 
 def _summed(
-    design: StoredDesign, shape: tuple[int, int], add: Callable[[slice, Array], None], work: float
+    design: StoredDesign, shape: tuple[int, ...], add: Callable[[slice, Array], None], work: float
 ) -> Array:
     """Call `add(rows, out)` with an `out` for each thread, and add those up."""
 
@@ -85,9 +85,10 @@ def _padded(v: Array, dtype: Any = np.float64) -> Array:
     return padded
 
 
-def _dense(design: StoredDesign, rows: slice) -> tuple[Array, int]:
-    width = design.shape[1]
-    return design.values[rows.start * width : rows.stop * width], width
+def _dense(design: StoredDesign, rows: slice, dtype: Any = np.float64) -> tuple[Array, int, Array]:
+    stored, border = design.bordered()
+    width = stored.shape[1]
+    return stored.values[rows.start * width : rows.stop * width], width, border.astype(dtype)
 
 
 def _sparse(design: StoredDesign, rows: slice) -> tuple[Array, Array, Array | None]:
@@ -133,7 +134,7 @@ def hessian_times(design: StoredDesign, weights: Vector, p: Array, v: Array) -> 
     padded, weights = _padded(v / size, p.dtype), weights / weight
 
     def add(rows: slice, out: Array) -> None:
-        tiles.add_hessian_times(*_dense(design, rows), weights[rows], p[rows], padded, out)
+        tiles.add_hessian_times(*_dense(design, rows, p.dtype), weights[rows], p[rows], padded, out)
 
     return _summed(design, (len(padded), padded.shape[1]), add, work)[:width, :count] * (
         size * weight
@@ -147,14 +148,29 @@ def _size(array: Array, dtype: Any) -> float:
 
 def dense_gram(design: StoredDesign, weights: Vector, dtype: Any) -> Array:
     """A^T diag(weights) A, in the given precision."""
-    width, like, weight = design.shape[1], np.empty(0, dtype), _size(weights, dtype)
+    width, weight = design.shape[1], _size(weights, dtype)
 
     def add(rows: slice, out: Array) -> None:
-        tiles.add_half_gram(*_dense(design, rows), weights[rows] / weight, like, out)
+        tiles.add_half_gram(*_dense(design, rows, dtype), weights[rows] / weight, out)
 
     work = pass_cost(design, width // 2, dtype)
     half = _summed(design, _padded_shape(width, width, dtype), add, work)[:width, :width]
     return weight * (np.tril(half) + np.tril(half, -1).T)
+
+
+def half_grams(design: StoredDesign, u: Array, work: float) -> Array:
+    """As `classes.add_half_grams` has them."""
+    width = design.shape[1]
+
+    def add(part: slice, out: Array) -> None:
+        if design.columns is not None:
+            classes.add_half_grams(*_sparse(design, part), u[part], out)
+            return
+        for rows in _ranges(part, width):
+            block = StoredDesign.from_dense(design.dense_rows(rows))
+            classes.add_half_grams(block.starts, None, block.values, u[rows], out)
+
+    return _summed(design, (width, width, u.shape[1]), add, work)
 
 
 def class_coupling(design: StoredDesign, count: int, weights: Vector, p: Rows) -> Array:
@@ -163,7 +179,9 @@ def class_coupling(design: StoredDesign, count: int, weights: Vector, p: Rows) -
     def add(part: slice, out: Array) -> None:
         for rows in _ranges(part, count):
             block = np.asarray(p(rows), np.float64)
-            tiles.add_half_gram(read_only(block.reshape(-1)), count, weights[rows], out[0, :0], out)
+            tiles.add_half_gram(
+                read_only(block.reshape(-1)), count, np.zeros(count), weights[rows], out
+            )
 
     work = (costs.SOFTMAX + _TILE_LINE * count / 16) * design.shape[0] * count
     half = np.tril(_summed(design, _padded_shape(count, count), add, work)[:count, :count], -1)
