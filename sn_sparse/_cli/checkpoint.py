@@ -34,6 +34,7 @@ def identify(shard: Shard, options: Namespace, team: Team) -> dict[str, Any]:
         "-p": options.epsilon,
         "-B": options.bias,
         "-R": options.free_bias,
+        "--multinomial": options.multinomial or None,  # as in a header without this key
         "-w": sorted(map(list, options.class_weights)),
     }
 
@@ -63,7 +64,8 @@ class Checkpoint:
 
     def note(self, column: int, state: Any) -> None:
         """Take note of a step, and save it if that is due."""
-        self._weights[column] = state.x
+        rows = state.x.reshape(self._weights.shape[1], -1).T  # a multinomial fit has them all
+        self._weights[column : column + len(rows)] = rows
         if time.monotonic() - self._saved_at >= self._every:
             self.save()
 

@@ -17,7 +17,7 @@ from .._glm.problem import Fit, Problem
 from .._glm.samples import Samples
 from .._io.model import KINKED_SOLVERS, LOGISTIC_SOLVERS, weight_columns
 from .._io.model_file import format_label
-from .._kernels.jit import TINY, Vector
+from .._kernels.jit import TINY, Array, Vector
 from .._newton.point import Point
 from .._newton.result import Record, Status
 from .._newton.stopping import DEFAULT_GAP, StoppingRule
@@ -25,7 +25,7 @@ from .._operators.design_input import as_design
 from .._operators.team import Team
 from ..distributed._read import Shard
 from ..distributed._sharded import ShardedDesign
-from ..objectives import Logistic, SquaredEpsilonInsensitive, SquaredHinge
+from ..objectives import Logistic, Multinomial, SquaredEpsilonInsensitive, SquaredHinge
 from .console import Console
 
 _L1_SOLVERS, _DUAL_SOLVERS = (5, 6), (1, 3, 7, 12, 13)
@@ -43,6 +43,9 @@ class Fitter:
     def __init__(self, shard: Shard, options: Namespace, team: Team, console: Console) -> None:
         self.y, self.classes, self.team, self.console = shard.y, shard.classes, team, console
         self.options, self.is_regression = options, shard.classes is None
+        has_many = self.classes is not None and self.classes.size > 2
+        # With two classes, the binary model is the multinomial one.
+        self.is_multinomial = options.multinomial and has_many
         self.l1_ratio = float(options.solver in _L1_SOLVERS)
         self.rows = int(team.total(self.y.size))
         # The bias is one more feature, so the model has no intercept.
@@ -65,6 +68,7 @@ class Fitter:
         factors = np.ones(self._design.shape[1])
         factors[-1] = not options.free_bias
         model = Description(loss, "regression", np.zeros(1), factors)
+        samples = Samples(self._design, self.y, np.ones(self.y.size), None)
         if classes is not None:
             own = np.ones(classes.size)
             for label, weight in options.class_weights:
@@ -74,7 +78,14 @@ class Fitter:
             fitted = classes[: weight_columns(options.solver, classes.size)]
             scheme = "ovr" if fitted.size > 1 else "binary"
             model = replace(model, scheme=scheme, classes=fitted, side_weights=sides)
-        samples = Samples(self._design, self.y, np.ones(self.y.size), None)
+            if self.is_multinomial:
+                order = np.argsort(classes)
+                y = order[np.searchsorted(classes, self.y, sorter=order)]
+                samples, loss = (
+                    Samples(self._design, y, own[y], None),
+                    partial(Multinomial, n_classes=own.size),
+                )
+                model = Description(loss, "multinomial", np.arange(own.size), factors)
         in_order = team.size > 1 or options.checkpoint is not None
         return Problem(model, samples, in_order=in_order)
 
@@ -102,13 +113,13 @@ class Fitter:
         return done
 
     def _name(self, title: str, row: int) -> str:
-        if self.classes is None or self.classes.size <= 2:
+        if self.classes is None or self.classes.size <= 2 or self.is_multinomial:
             return title
         return f"{title}, class {format_label(float(self.classes[row]))}".removeprefix(", ")
 
     def _solve_options(self, problem: Problem, title: str, row: int, f: Any) -> dict[str, Any]:
         place, tolerance = self._name(title, row) or "fitting", self.options.tolerance
-        if self.classes is not None and self.classes.size > 2:
+        if self.classes is not None and self.classes.size > 2 and not self.is_multinomial:
             place += f" ({row + 1}/{self.classes.size})"
         self.console.status(place)
 
@@ -126,26 +137,34 @@ class Fitter:
             options["ftol"] = tolerance and min(DEFAULT_GAP, max(tolerance * tolerance, TINY))
         else:
             share = tolerance * (1.0 if self.is_regression else _smaller_share(problem, row))
-            options["stopping_rule"] = _LiblinearRule(share, f.gradient(np.zeros(f.dim)))
+            first = f.gradient(np.zeros(f.dim)).reshape(problem.model.factors.size, -1)
+            l1 = problem.model.factors[:, None] if self.l1_ratio else None
+            options["stopping_rule"] = _LiblinearRule(share, first, l1)
         return options | {"max_time": max(self.deadline - self.team.now(), 0.0)}
 
 
 def _smaller_share(problem: Problem, row: int) -> float:
     """LIBLINEAR counts the rows of each side whatever their classes' weights are."""
-    sides = replace(problem, model=replace(problem.model, side_weights=None)).sides(row)
+    samples, classes = problem.samples, problem.model.classes
+    if problem.model.scheme == "multinomial":
+        sides = samples.X.total(np.bincount(samples.y, samples.weights > 0, classes.size))
+    else:
+        sides = replace(problem, model=replace(problem.model, side_weights=None)).sides(row)
     return max(sides.min(), 1) / sides.sum()
 
 
 class _LiblinearRule(StoppingRule):
     """LIBLINEAR's -e, which has its own norms and always compares with w = 0."""
 
-    def __init__(self, share: float, gradient_at_zero: Vector) -> None:
-        self._share, self._first = share, gradient_at_zero
+    def __init__(self, share: float, gradient_at_zero: Array, l1: Array | None) -> None:
+        if l1 is None:
+            first = float(scipy.linalg.norm(gradient_at_zero.ravel(), check_finite=False))
+        else:
+            first = float(np.maximum(np.abs(gradient_at_zero) - l1, 0.0).sum())
+        self._target = share * first if math.isfinite(first) else 0.0
 
     def begin(self, start: Point, problem: Any, solvers: Any) -> None:
         self._psi = problem.psi
-        first = self._norm(np.zeros(self._first.size), self._first)
-        self._target = self._share * first if math.isfinite(first) else 0.0
 
     def is_met(self, point: Point) -> str | None:
         return "-e is met" if self._norm(point.x, point.smooth.gradient) <= self._target else None

@@ -65,6 +65,11 @@ def add_parser(commands: Any) -> ArgumentParser:
     )
     add("-R", dest="free_bias", action="store_true", help="do not penalize the bias; needs -B 1")
     add(
+        "--multinomial",
+        action="store_true",
+        help="fit many classes together, by a softmax; for -s 0, 6 and 7",
+    )
+    add(
         "-w",
         dest="class_weights",
         type=_class_weight,
@@ -152,6 +157,8 @@ def _settle(options: Namespace) -> None:
     """Refuse options that conflict, and fill in the model's name."""
     if options.free_bias and options.bias != 1:
         raise ValueError("-R leaves the bias unpenalized, so it needs -B 1")
+    if options.multinomial and options.solver not in (0, 6, 7):
+        raise ValueError("--multinomial needs logistic regression: -s 0, 6 or 7")
     if options.plot is not None:
         require_extra("matplotlib", "plot", "--plot")
         if os.path.splitext(options.plot)[1][1:].lower() not in PLOT_FORMATS:

@@ -130,7 +130,8 @@ def _fit_and_write(fitter: Fitter, identity: dict[str, Any] | None, index_base: 
     weights = problem.model.null_table(problem.samples)
     needs_both = options.free_bias and not fitter.is_regression
     if needs_both and not all(problem.sides(row).all() for row in range(len(weights))):
-        raise ValueError("-R needs two classes that have weight; the bias has no optimum")
+        which = "all" if fitter.is_multinomial else "two"
+        raise ValueError(f"-R needs {which} classes to have weight; the bias has no optimum")
     if identity is not None:
         with team.together():
             if team.rank == 0:
@@ -148,7 +149,14 @@ def _fit_and_write(fitter: Fitter, identity: dict[str, Any] | None, index_base: 
         if all(fit.status == "NOT_FINITE" for fit in fitter.fits):
             raise ValueError(fitter.fits[0].message)
         if team.rank == 0:
-            model = Model(options.solver, weights.T, fitter.classes, options.bias, index_base)
+            model = Model(
+                options.solver,
+                weights.T,
+                fitter.classes,
+                options.bias,
+                index_base,
+                multinomial=fitter.is_multinomial,
+            )
             console.clear_status()
             write_model(options.model, model)
     finally:
@@ -174,6 +182,7 @@ def _write_extras(fitter: Fitter, report: dict[str, Any], sweeps: list[Sweep]) -
     if options.report is not None:
         names = ("solver", "cost", "epsilon", "bias", "free_bias", "class_weights", "tolerance")
         report["settings"] = {name: getattr(options, name) for name in names}
+        report["settings"]["multinomial"] = fitter.is_multinomial
         report |= {"threads": thread_count(), "ranks": team.size}
         report["all_reduces"] = {"rounds": team.rounds, "bytes": team.bytes}
         report["fits"] = [] if sweeps else fitter.fits

@@ -147,7 +147,7 @@ class Evaluation(ABC):
         return None
 
     def reduced(self, psi: Penalty | None) -> Reduction | None:
-        """The same problem in unknowns that are fewer or better conditioned, and keep psi."""
+        """The same problem in unknowns that are fewer or better conditioned."""
         return None
 
 
@@ -194,3 +194,7 @@ class Reduction(ABC):
 
     @abstractmethod
     def metric(self, diagonal: Vector) -> Any: ...
+
+    def penalty(self, psi: Penalty) -> Penalty:
+        """psi in the new unknowns."""
+        return psi

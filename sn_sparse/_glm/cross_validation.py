@@ -21,7 +21,7 @@ def held_out_margins(
     for fold in range(folds):
         held_out, certain = fold_of_sample == fold, {}
         rest = replace(problem, samples=replace(samples, weights=samples.weights * ~held_out))
-        for row in () if problem.model.scheme == "regression" else rows:
+        for row in () if problem.model.scheme in ("regression", "multinomial") else rows:
             if not (sides := rest.sides(row)).all():  # the other folds hold only one side
                 certain[row] = math.inf if sides[0] else -math.inf
         for row, weights in enumerate(fit(replace(rest, skipped=certain), fold).table):

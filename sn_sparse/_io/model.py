@@ -59,6 +59,7 @@ class Model:
     bias: float = -1.0  # the value of an extra constant feature, if it is not negative
     index_base: int = 1  # that of the training file
     rho: float = 0.0  # the threshold of a one-class model
+    multinomial: bool = False  # whether the probabilities are a softmax
 
     def __post_init__(self) -> None:
         if self.solver not in SOLVER_NAMES:
@@ -67,6 +68,8 @@ class Model:
             raise ValueError(f"the index base must be 0 or 1, not {self.index_base!r}")
         if has_labels(self.solver) != (self.labels is not None):
             raise ValueError("a classifier must have labels, and other models must not")
+        if self.multinomial and not (self.has_probabilities and self.n_classes > 2):
+            raise ValueError("a multinomial model must be logistic, with more than two classes")
         weights = np.ascontiguousarray(self.weights, np.float64)
         object.__setattr__(self, "weights", weights[:, None] if weights.ndim == 1 else weights)
         numbers: list[Any] = [weights, self.bias, self.rho]
@@ -117,7 +120,7 @@ class Model:
         return self.labels[decision_values.argmax(axis=1)]
 
     def probabilities(self, decision_values: Array) -> Array:
-        """A column per label: each class's sigmoid against the rest, scaled to sum to 1."""
+        """A column per label: a softmax, or each class's sigmoid scaled to a sum of 1."""
         if not self.has_probabilities:
             raise ValueError(
                 "only logistic regression (-s 0, 6 or 7) gives probabilities, "
@@ -126,7 +129,8 @@ class Model:
         if self.n_classes == 2:
             decision_values = decision_values * [1.0, -1.0]
         # In logarithms, so that a row which every class rejects does not become 0 / 0.
-        with np.errstate(under="ignore"):
-            logs = -np.logaddexp(0.0, -np.maximum(decision_values, np.finfo(float).min))
+        with np.errstate(under="ignore", over="ignore"):
+            logs = np.nan_to_num(decision_values)
+            logs = logs if self.multinomial else -np.logaddexp(0.0, -logs)
             shares = np.exp(logs - logs.max(axis=1, keepdims=True))
         return shares / shares.sum(axis=1, keepdims=True)

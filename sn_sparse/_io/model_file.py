@@ -1,8 +1,8 @@
 """LIBLINEAR's model file: a header of keywords, the line `w`, and the weights.
 
 What LIBLINEAR cannot represent is written so that it refuses the file instead of misreading it:
-a model of zero-based data has the extra line `index_base 0`, and a label that is no C int has a
-decimal point.
+a model of zero-based data has the extra line `index_base 0`, a multinomial one has
+`multinomial 1`, and a label that is no C int has a decimal point.
 """
 
 import math
@@ -20,12 +20,29 @@ from .._kernels.parsing import NO_FAULT, parse_numbers
 from .._kernels.threads import in_parallel, thread_count
 from .atomic import Path, atomic_write
 from .errors import quote
-from .model import MAX_CLASSES, ONE_CLASS, SOLVER_NAMES, Model, has_labels, weight_columns
+from .model import (
+    LOGISTIC_SOLVERS,
+    MAX_CLASSES,
+    ONE_CLASS,
+    SOLVER_NAMES,
+    Model,
+    has_labels,
+    weight_columns,
+)
 from .numbers import NUMBER, GrowingArray, field_at, settle, why_not_a_number, without_lookalikes
 from .text import Block, Source, TextInput, open_text
 
 MAX_WEIGHTS = 2**31 - 1
-_KEYWORDS = ("solver_type", "nr_class", "label", "nr_feature", "bias", "rho", "index_base")
+_KEYWORDS = (
+    "solver_type",
+    "nr_class",
+    "label",
+    "nr_feature",
+    "bias",
+    "rho",
+    "index_base",
+    "multinomial",
+)
 # Python formats so many in less time than a kernel takes to load. A zero takes this share of it.
 _FEW_WEIGHTS, _ZERO_SHARE = 20_000, 0.1
 _WEIGHTS_PER_TASK = 1 << 15
@@ -41,6 +58,8 @@ def write_model(path: Path, model: Model) -> None:
         lines.append(f"rho {model.rho:.17g}")
     if model.index_base == 0:
         lines.append("index_base 0")
+    if model.multinomial:
+        lines.append("multinomial 1")
     with atomic_write(path) as stream:
         stream.write("\n".join([*lines, "w\n"]).encode())
         for text in _format_weights(model.weights):
@@ -80,13 +99,16 @@ def read_model(source: Source, warn: Callable[[str], None] = warnings.warn) -> M
         [bias] = header.numbers("bias")
         [rho] = header.numbers("rho") if solver == ONE_CLASS else [0.0]
         base = header.integer("index_base", 0, 1) if "index_base" in header else 1
+        multinomial = "multinomial" in header and header.integer("multinomial", 0, 1) == 1
+        if multinomial and not (solver in LOGISTIC_SOLVERS and n_classes > 2):
+            raise header.error("multinomial", "this needs a logistic model of over two classes")
         columns = weight_columns(solver, n_classes)
         n_rows = header.integer("nr_feature", 0, MAX_WEIGHTS // columns) + (bias >= 0)
         weights = _read_weights(text, chain([rest], blocks), n_rows * columns)
     if (last := text.unfinished) and re.fullmatch(rb"[^#]*[\d.]", last.text):
         cause = "no space or line end follows the last weight, so the file may be cut inside it"
         warn(str(text.error(last.first_line, cause)))
-    return Model(solver, weights.reshape(n_rows, columns), labels, bias, base, rho)
+    return Model(solver, weights.reshape(n_rows, columns), labels, bias, base, rho, multinomial)
 
 
 class _Header:

@@ -13,6 +13,12 @@ def add_column_counts(starts: Array, columns: Array, out: Array) -> None:
 
 
 @kernel
+def renumber(starts: Array, columns: Array, new_index: Array, out: Array) -> None:
+    for k in range(starts[0], starts[-1]):
+        out[k] = new_index[columns[k]]
+
+
+@kernel
 def copy_merged(
     starts: Array,
     columns: Array,

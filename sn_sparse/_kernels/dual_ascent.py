@@ -94,3 +94,38 @@ def dual_sweep(
             row_add(columns, values, start, end, -change * inverse_ridge, w)
             w[free] -= change * extra
     return gap / 2, total
+
+
+@fused_kernel
+def add_pulls(
+    starts: Array,
+    columns: Array,
+    values: Any,
+    first: int,
+    stride: int,
+    is_logistic: bool,
+    state: Vector,
+    w: Vector,
+    out: Vector,
+) -> float:
+    """Add some rows, each times about what a visit would take from its u, and total those."""
+    total, last = 0.0, starts.size - 2
+    for i in range(first, last + 1, stride):
+        ahead = min(i + _ENTRIES_AHEAD * stride, last)
+        prefetch_entry(state, ahead * STATE_SIZE)
+        prefetch_span(columns, values, starts[ahead], starts[ahead + 1])
+        start, end, at = starts[i], starts[i + 1], i * STATE_SIZE
+        margin = row_dot(columns, values, start, end, w) + state[at + OFFSET]
+        if is_logistic:
+            sign = state[at + FIRST]
+            odds = exp_of_negative(-abs(margin))
+            slope = -sign * (odds if sign * margin > 0.0 else 1.0) / (1.0 + odds)
+            curvature = odds / (1.0 + odds) ** 2
+        else:
+            slope = 2.0 * (margin - min(max(margin, state[at + FIRST]), state[at + SECOND]))
+            curvature = 2.0 if slope != 0.0 else 0.0
+        weight = state[at + WEIGHT]
+        pull = (state[at + DUAL] - weight * slope) / (1.0 + state[at + REACH] * weight * curvature)
+        row_add(columns, values, start, end, pull, out)
+        total += pull
+    return total

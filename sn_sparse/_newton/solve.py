@@ -54,7 +54,8 @@ def _solve(oracle: Any, x0: Any, psi: Penalty | None, metric: Any, options: Opti
     x = _start(oracle, x0, psi)
     smooth = as_objective(oracle, x.size)._for_run(psi)._evaluate(x, work)
     reduction = smooth.reduced(psi) if metric is None and options.is_free else None
-    smooth = smooth if reduction is None else reduction.start
+    if reduction is not None:
+        smooth, psi = reduction.start, psi and reduction.penalty(psi)
     smooth.loosest_solve = options.loosest_solve or smooth.loosest_solve
     problem = Problem(psi, _metric(metric, smooth, psi, options))
     frame = Frame(problem.metric, reduction)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from .._core.objective import Evaluation, Reduction
 from .._kernels import rows
-from .._kernels.compress import add_column_counts, copy_merged
+from .._kernels.compress import add_column_counts, copy_merged, renumber
 from .._kernels.jit import Array, Vector
 from .design import Design, StoredDesign, index_type
 
@@ -23,6 +23,8 @@ MIN_WIDTH = 100_000
 _LEAST_COLUMNS_A_ROW = 4
 # Norms whose squares are in range, and the relative error that counts as rounding.
 _LEAST_NORM, _ROUNDING = 1e-140, 1e-12
+# Fewer empty columns than this cost no time or memory to speak of.
+_LEAST_EMPTY = 5000
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,34 @@ def _compress(design: StoredDesign) -> Compression | None:
         return None
     narrow = StoredDesign(new_starts, columns, values, kept.size + height)
     return Compression(narrow, np.maximum(new_index, 0, out=new_index), coefficients, kept)
+
+
+_narrowed: WeakKeyDictionary[Design, tuple[Design, Array] | None] = WeakKeyDictionary()
+
+
+def without_empty_columns(design: Design) -> tuple[Design, Array] | None:
+    """The columns that have entries in any process, and their indices, if most have none."""
+    own, width = design.own, design.shape[1]
+    if width < 2 * _LEAST_EMPTY or not isinstance(own, StoredDesign):
+        return None
+    if design not in _narrowed:
+        counts = np.full(width, own.shape[0]) if own.columns is None else column_counts(own)
+        used, _narrowed[design] = np.flatnonzero(design.total(counts)), None
+        if 0 < used.size <= width / 2:
+            narrow = design.rebuilt(lambda own: _renumbered(own, used))
+            narrow.row_counts, _narrowed[design] = design.row_counts, (narrow, used)
+    return _narrowed[design]
+
+
+def _renumbered(design: StoredDesign, used: Array) -> StoredDesign:
+    """No entry is dropped, so only the indices need a copy."""
+    if design.columns is None:  # a process with no rows
+        return design.select_columns(used)
+    new_index = np.empty(design.shape[1], dtype=np.int32)
+    new_index[used] = np.arange(used.size)
+    columns = np.empty(design.entries, dtype=index_type(used.size))
+    design.over_rows(lambda _, starts: renumber(starts, design.columns, new_index, columns))
+    return StoredDesign(design.starts, columns, design.values, used.size)
 
 
 def column_counts(design: StoredDesign) -> Array:

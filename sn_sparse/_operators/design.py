@@ -86,6 +86,11 @@ class Design(ABC):
         columns = [self.times(np.eye(1, self.shape[1], j)[0]) for j in chosen]
         return StoredDesign.from_dense(np.column_stack(columns))
 
+    @property
+    def own(self) -> Design:
+        """This process's rows."""
+        return self
+
     def total(self, sums: Array) -> Array:
         """Complete sums over this process's rows to sums over all rows."""
         return self.team.total(sums)

@@ -17,9 +17,13 @@ class ShardedDesign(Design):
     """Vectors over rows stay with their rank. Every sum over rows is one all-reduce."""
 
     def __init__(self, own: Design, team: Team) -> None:
-        self.own, self.team = own, team
+        self._own, self.team = own, team
         self.shape, [self.pass_cost] = own.shape, team.largest(own.pass_cost)
         self.all_rows = int(team.total(own.shape[0]))
+
+    @property
+    def own(self) -> Design:
+        return self._own
 
     def times(self, v: Vector) -> Vector:
         return self.own.times(v)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from contextlib import nullcontext
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._core.objective import Evaluation, Reduction
 from .._core.penalty import Penalty
@@ -24,6 +23,7 @@ from ._dual_ascent import DualAscent
 from ._linear_gap import duality_gap
 from ._loss import WeightedLoss
 from ._margins import Losses, MarginEvaluation, MarginModel
+from ._shared_ascent import SharedAscent
 
 # The rounding error of a value, which a gap that is a difference of values must allow for.
 _VALUE_ROUNDING = 1e-12
@@ -112,8 +112,7 @@ class LinearEvaluation(MarginEvaluation):
         return self.margins, self.slopes
 
     def shortcut_of(self, whole: Evaluation, tolerance: float) -> tuple[Evaluation, str] | None:
-        rows = self.objective._stored_rows()
-        if rows is None or rows.design.columns is None or whole.ridge_value:
+        if not (self.trusted and self.has_gap) or whole.ridge_value:
             return None
         alone = self if whole is self else self._as_one_model(whole)
         if alone is None or (there := alone._after_dual_sweeps(tolerance)) is None:
@@ -125,7 +124,8 @@ class LinearEvaluation(MarginEvaluation):
         parts, loss = [t for t in whole.terms if isinstance(t, LinearEvaluation)], self._rows.loss
         losses = [part._rows.loss for part in parts]
         is_alike = all(type(each) is type(loss) and vars(each) == vars(loss) for each in losses)
-        if parts[0] is not self or self.x.any() or not is_alike:
+        is_sparse = (rows := self.objective._stored_rows()) and rows.design.columns is not None
+        if parts[0] is not self or self.x.any() or not (is_alike and is_sparse):
             return None
         margins = np.concatenate([part.margins for part in parts])
         if (gram := whole.hessian().gram) is None or gram.design.shape[0] != margins.size:
@@ -138,20 +138,21 @@ class LinearEvaluation(MarginEvaluation):
 
     def _after_dual_sweeps(self, tolerance: float) -> LinearEvaluation | None:
         model = self.objective
-        design, ridge = cast(StoredDesign, model._design), model._ridge
-        iteration = costs.iteration(costs.gram_product(design.pass_cost, design.shape), ridge.size)
-        if design.gram_cost + costs.dense_factor(ridge.size) <= costs.CHEAP_GRAM_FACTOR * iteration:
+        design, ridge = model._design, model._ridge
+        kind = DualAscent if design.team.size == 1 else SharedAscent
+        if not kind.suits(design):
             return None
         if (free := np.flatnonzero(model._ridge_inverse[1])).size > 1:
             return None
         column = model._block(free).matrix()[:, 0] if free.size else None
-        if (ascent := DualAscent.of(design, self._rows, ridge, column, self.margins)) is None:
+        if (ascent := kind.of(design, self._rows, ridge, column, self.margins)) is None:
             return None
         aim, is_fast = tolerance, True
         while is_fast:
             is_fast = ascent.run(aim, self.work)
             there, duals = model._evaluate(self.x + ascent.step, self.work), ascent.duals()
-            gap = there.loss_gap(duals - there.slopes) + _VALUE_ROUNDING * there.value
+            [gap] = model._total(there.loss_gap(duals - there.slopes))
+            gap += _VALUE_ROUNDING * there.value
             is_fast &= math.inf > gap > max(tolerance, 2 * _VALUE_ROUNDING) * there.value
             aim = tolerance * np.divide(ascent.gap, gap)  # the sweeps' own estimate was too low
         # Nothing is taken on trust from the sweeps. A free intercept's entry is rounding error.
@@ -191,10 +192,10 @@ class LinearEvaluation(MarginEvaluation):
     def runs_off(self, change: Vector) -> str | None:
         return self._rows.loss._why_no_minimizer(change, self._rows.targets, self._rows.weights)
 
-    def reduced(self, psi: Penalty | None) -> Reduction | None:
+    def _merged_columns(self) -> Reduction | None:
         model, x = self.objective, self.x
-        if (centering := super().reduced(psi)) or psi or not (merged := compressed(model._design)):
-            return centering
+        if not (merged := compressed(model._design)):
+            return None
         if (ridge := merged.ridge(model._ridge)) is None or (z := merged.unknowns(x)) is None:
             return None
         narrow = model._on(merged.design, ridge)

@@ -20,6 +20,7 @@ from .._operators.design import Design, StoredDesign
 from .._operators.design_input import as_design
 from .._operators.sum import Summable
 from ._centering import Centering, centered
+from ._empty_columns import UsedColumns
 
 #: Over this process's rows: the loss, its slopes, and what its curvature is computed from.
 Losses = tuple[float, Array, Array]
@@ -215,9 +216,12 @@ class MarginEvaluation(Evaluation):
         is_free = model._has_free_intercept and (
             psi is None or psi.ignores(model.dim, model._classes)
         )
-        if not is_free or model._centered is None:
-            return None
-        return Centering(*model._centered, self)
+        if is_free and model._centered is not None:
+            return Centering(*model._centered, self)
+        return (None if psi else self._merged_columns()) or UsedColumns.at(self, psi)
+
+    def _merged_columns(self) -> Reduction | None:
+        return None
 
 
 class _MarginLine(Line):

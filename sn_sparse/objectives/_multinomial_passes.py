@@ -28,8 +28,7 @@ _DENSE_ENTRY, _TILE_LINE = 0.3, 0.2
 
 
 def own_rows(design: Design) -> StoredDesign:
-    own = getattr(design, "own", design)
-    if not isinstance(own, StoredDesign):
+    if not isinstance(own := design.own, StoredDesign):
         raise TypeError("Multinomial needs X as a matrix, not as an operator")
     return own
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.special import log_softmax
 
 from sn_sparse import read_libsvm
 from sn_sparse._io.model_file import read_model
@@ -34,6 +35,9 @@ def objectives(data, model_file, *, cost=1.0, epsilon=0.1, free_bias=False, clas
         X = sp.hstack([X, np.full((y.size, 1), model.bias)]).tocsr()
     penalized = np.ones(X.shape[1])
     penalized[-1] = not free_bias
+    if model.multinomial:
+        yield _multinomial(model, X, y, cost, penalized[:, None], class_weights or {})
+        return
     for column, w in enumerate(model.weights.T):
         z, C = X @ w, np.full(y.size, float(cost))
         if model.is_regression:
@@ -57,6 +61,17 @@ def objectives(data, model_file, *, cost=1.0, epsilon=0.1, free_bias=False, clas
             yield C @ losses + penalized @ np.abs(w), least
         else:
             yield C @ losses + penalized @ w**2 / 2, gradient + penalized * w
+
+
+def _multinomial(model, X, y, cost, penalized, class_weights):
+    W, members = model.weights, y[:, None] == model.labels
+    C, logs = cost * np.array([class_weights.get(label, 1) for label in y]), log_softmax(X @ W, 1)
+    loss, gradient = -C @ logs[members], X.T @ (C[:, None] * (np.exp(logs) - members))
+    if model.solver != 6:
+        return loss + (penalized * W**2).sum() / 2, gradient + penalized * W
+    at_zero = gradient - np.clip(gradient, -penalized, penalized)
+    least = np.where(W == 0, at_zero, gradient + penalized * np.sign(W))
+    return loss + (penalized * np.abs(W)).sum(), least
 
 
 def values(data, model_file, **settings):

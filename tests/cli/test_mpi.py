@@ -40,6 +40,11 @@ def test_ranks_agree_with_one_process(cli, ranks):
         (["-s", 5, "packed"], {}),
         (["-s", 11, REGRESSION], {}),
         (["tiny"], {}),
+        (
+            ["--multinomial", "-B", 1, "-R", "-w2", 3, "sorted"],
+            {"free_bias": True, "class_weights": {2: 3}},
+        ),
+        (["--multinomial", "-s", 6, "packed"], {}),
     ]
     jobs = [["-q", *options, f"shared{k}"] for k, (options, _) in enumerate(cases)]
     jobs += [
@@ -49,7 +54,7 @@ def test_ranks_agree_with_one_process(cli, ranks):
     ]
     code, out, err = train_on(ranks, *jobs, ["-q", "--max-time", 0, BINARY])
     assert code == 0, err
-    assert json.loads(Path("codes").read_text()) == [[c] * ranks for c in [0] * 7 + [2, 2, 3]]
+    assert json.loads(Path("codes").read_text()) == [[c] * ranks for c in [0] * 9 + [2, 2, 3]]
     assert out.count("\n") == 1 and json.loads(Path("report").read_text())["ranks"] == ranks
     bad_line, same_file, late = err.splitlines()
     assert "bad, line 801" in bad_line and "is the input" in same_file and "time limit" in late

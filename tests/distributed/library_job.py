@@ -12,9 +12,10 @@ from mpi4py import MPI
 from scipy.special import expit
 
 import sn_sparse as sn
+from benchmarks import shape_data
 from sn_sparse._operators import team as teams
 from sn_sparse.distributed import SumOverRanks, find_feasible, linear_model, read_libsvm
-from sn_sparse.objectives import Huber, LeastSquares, Logistic
+from sn_sparse.objectives import Huber, LeastSquares, Logistic, Multinomial, SquaredHinge
 from tests.cli.running import BINARY
 
 world = MPI.COMM_WORLD
@@ -108,6 +109,53 @@ def linear_models_match_one_process():
         result = sn.minimize(sharded, psi=psi)
         assert_matches(result, sn.minimize(whole, psi=psi))
         assert result.gap <= 1e-7 * result.fun and len(set(world.allgather(result.gap))) == 1
+
+
+@check
+def the_multinomial_matches_one_process():
+    rng = np.random.default_rng(0)
+    dense = (rng.normal(size=(y.size, 30)) @ rng.normal(size=(30, 30))).astype(np.float32)
+    for A, psi in ((X, None), (dense, None), (dense, sn.penalties.L1(np.repeat([3, 0], [150, 5])))):
+        scores = A @ rng.normal(size=(A.shape[1], 5)) + 5 * rng.gumbel(size=(y.size, 5))
+        labels = np.where(np.arange(y.size) < 5, 70, 10 * scores[:, :4].argmax(axis=1))
+        by_row = {"sample_weight": 1 + np.arange(y.size) % 3, "offset": np.sin(scores)}
+        settings = {"intercept": True, "l2": float(psi is None)}
+        alone = sn.minimize(Multinomial(A, labels, **by_row, **settings), psi=psi)
+        own = sp.csr_matrix(A[mine]) if rank == 1 else A[mine]  # storage may differ
+        settings |= {name: part[mine] for name, part in by_row.items()}
+        result = sn.minimize(linear_model(Multinomial, own, labels[mine], **settings), psi=psi)
+        assert_matches(result, alone)
+        assert result.gap <= 1e-7 * result.fun
+    with pytest.raises(ValueError, match="from 0 to 39"):  # only the first rank sees a 70
+        linear_model(Multinomial, X[mine], labels[mine], n_classes=40)
+
+
+@check
+def hashed_data_take_few_sweeps_and_short_messages():
+    rng = np.random.default_rng(0)
+    A = shape_data.clicks(rng, 9000, 2**17)
+    labels, share = shape_data.labels(rng, A, 2), slice(rank, None, world.size)
+    for kind, C, intercept in (
+        (Logistic, 0.1, False),
+        (Logistic, 0.1, True),
+        (SquaredHinge, 0.01, True),
+    ):
+        comm, settings = Counting(world), {"C": C, "intercept": intercept}
+        result = sn.minimize(linear_model(kind, A[share], labels[share], comm=comm, **settings))
+        whole = kind(A, labels, **settings)
+        assert_matches(result, alone := sn.minimize(whole))
+        assert whole.value(result.x) == pytest.approx(result.fun, rel=1e-12)
+        assert (
+            result.nhessp == 0
+            and result.trace[0].inner_iterations <= 2.5 * alone.trace[0].inner_iterations
+        )
+        assert sum(size > 2**16 for size in comm.sizes) <= 2
+    alone = sn.minimize(Logistic(A, labels, C=0.1))
+    for rows in (mine, np.array_split(np.argsort(labels), world.size)[rank]):  # the worst splits
+        assert_matches(sn.minimize(linear_model(Logistic, A[rows], labels[rows], C=0.1)), alone)
+    settings, psi = {"l2": 0, "intercept": True}, sn.penalties.L1(np.repeat([4, 0], [2**17, 1]))
+    result = sn.minimize(linear_model(Logistic, A[share], labels[share], **settings), psi=psi)
+    assert_matches(result, sn.minimize(Logistic(A, labels, **settings), psi=psi))
 
 
 @check

@@ -72,6 +72,18 @@ def test_every_solver_reaches_scipys_optimum(options):
     assert result.success and result.fun - result.gap - 1e-9 <= expected <= result.fun + 1e-9
 
 
+@pytest.mark.parametrize("l1", [0, 1])
+def test_dense_data_with_an_intercept_are_not_copied(l1):
+    X, y, _ = make_data(4, 4000, 40)
+    f = Multinomial(X.astype(np.float32) + 3, y, intercept=True)
+    appended = np.column_stack([X.astype(np.float32) + 3, np.ones(y.size)])
+    psi = sn.penalties.L1(np.repeat([1, 0], [160, 4])) if l1 else None
+    result = sn.minimize(f, psi=psi)
+    expected = sn.minimize(Multinomial(appended, y, l2=np.append(np.ones(40), 0)), psi=psi)
+    assert result.success and result.fun == pytest.approx(expected.fun, rel=2e-7)
+    assert "values" not in vars(f._design)
+
+
 def test_threads_and_wide_counts():
     X = sp.random(1500, 3000, 0.02, "csr", random_state=0, data_rvs=np.ones)
     f = Multinomial(X, np.arange(1500) % 6, intercept=True)
