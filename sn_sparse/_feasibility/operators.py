@@ -24,6 +24,9 @@ from .violation import Violation, ViolationEvaluation
 # have fallen by the first factor, or after so many iterations, and has failed short of the second.
 _DEPTH, _AIM, _LEAST_GAIN, _ITERATIONS = 0.1, 100.0, 1.5, 4
 _MOST_FAILURES = 2
+# With only this share of the rows violated, as after a few have changed, a round takes all its
+# iterations, and aims less deep so as to disturb fewer of the others.
+_FEW, _LOCAL_DEPTH = 0.02, 0.03
 # The most entries of a matrix that is formed from products: 240 MB.
 _MOST_ENTRIES = 3e7
 
@@ -31,8 +34,8 @@ _MOST_ENTRIES = 3e7
 class _Round(StoppingRule):
     """Follows the violations of the true rows, from margins that cost no product."""
 
-    def __init__(self, system: System, tol: float, squares: float) -> None:
-        self._system, self._tol, self._aim = system, tol, squares / _AIM
+    def __init__(self, system: System, tol: float, aim: float) -> None:
+        self._system, self._tol, self._aim = system, tol, aim
         self.latest: tuple[Vector, Vector] | None = None
 
     def is_met(self, point: Point) -> str | None:
@@ -58,9 +61,11 @@ def approach(system: System, x: Vector, tol: float, descend: Callable[..., Vecto
         failures += not squares < before / _LEAST_GAIN
         if failures >= _MOST_FAILURES:
             break
-        depth = _DEPTH ** (1 + failures) * math.sqrt(squares / np.count_nonzero(excess))
+        count = np.count_nonzero(excess)
+        share, aim = (_LOCAL_DEPTH, 0.0) if count < _FEW * height else (_DEPTH, squares / _AIM)
+        depth = share * _DEPTH**failures * math.sqrt(squares / count)
         inner = replace(system, rows=shrunk(system.rows, np.full(height, depth)), bounds=everywhere)
-        rule, before = _Round(system, tol / 2, squares), squares
+        rule, before = _Round(system, tol / 2, aim), squares
         options = {"psi": box, "stopping_rule": rule, "memory": memory, "max_iter": _ITERATIONS}
         x = descend(Violation(inner, scaling, 2.0, (x, margins)), x, **options)
         is_known = rule.latest is not None and np.array_equal(rule.latest[0], x)
