@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._kernels.jit import Vector
-from .._kernels.vectors import dot
+from .scaling import row_squares
 from .system import Intervals, System
 
 _ROUNDING = 4 * np.finfo(float).eps
@@ -17,7 +17,7 @@ class Margin:
 
     def __init__(self, system: System, distance: float, pause: Callable[[], None]) -> None:
         self._depths = (
-            distance * row_lengths(system, pause),
+            distance * np.sqrt(row_squares(system, pause)),
             np.full(system.design.shape[1], distance),
         )
         for depths, ends in zip(self._depths, (system.rows, system.bounds), strict=True):
@@ -40,19 +40,3 @@ def _moved(ends: Intervals, depths: Vector) -> Intervals:
     touching = moved.lower - moved.upper <= _ROUNDING * (np.abs(ends.lower) + np.abs(ends.upper))
     touching &= depths > 0
     return Intervals(*np.where(touching, moved.uncrossed(), moved))
-
-
-def row_lengths(system: System, pause: Callable[[], None]) -> Vector:
-    """For an operator they take a product for each row, or each column if those are fewer."""
-    if (stored := system.stored) is not None:
-        return np.sqrt(stored.row_squares)
-    design, (height, width) = system.design, system.design.shape
-    squares = np.zeros(height)
-    for k in range(min(height, width)):
-        pause()
-        if width <= height:
-            squares += np.square(design.times(np.eye(1, width, k)[0]))
-        else:
-            row = design.transposed_times(np.eye(1, height, k)[0])
-            squares[k] = dot(row, row)
-    return np.sqrt(squares)

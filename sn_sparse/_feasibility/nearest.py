@@ -53,7 +53,7 @@ class Nearest:
             self.y = np.zeros(self.y.size)
             return Status.CONVERGED
         try:
-            self.weights = row_weights(system)
+            self.weights = row_weights(system, progress.work.check_time)
             self._ascend_or_follow()
         except OutOfTime:
             progress.limit = Status.MAX_TIME

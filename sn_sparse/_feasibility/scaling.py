@@ -13,7 +13,10 @@ from .system import System
 
 _MAX_SWEEPS = 8
 _SETTLED = 0.5  # the change of a logarithm that no longer matters
-_PROBES, _PROBE_NOISE = 8, 0.284  # the variance of the logarithm of an estimate from so many
+_PROBES = 8
+# Lengths that precondition the dual are worth more. The variance of their logarithms follows.
+_LENGTH_PROBES = 24
+_LENGTH_NOISE = 1.7 / _LENGTH_PROBES
 # Bounds that give way easily cut fewer steps short.
 _BOUND_WEIGHT = 0.03
 _STRESS = 1e4
@@ -49,9 +52,11 @@ def equilibrate(system: System, *, geometric: bool = True) -> Scaling:
     stored, columns = system.stored, np.ones(system.design.shape[1])
     if stored is not None and stored.values is not None and geometric:
         columns = _usable(np.exp(2 * _column_logarithms(system, stored)))
-    rows = 1 / _usable(_row_squares(system, 1 / columns))
+    rows = 1 / _usable(_weighted_row_squares(system, 1 / columns))
     columns = _usable(column_squares(system, rows))
-    return Scaling(1 / _usable(_row_squares(system, 1 / columns)), columns, _BOUND_WEIGHT * columns)
+    return Scaling(
+        1 / _usable(_weighted_row_squares(system, 1 / columns)), columns, _BOUND_WEIGHT * columns
+    )
 
 
 def unit_scaling(system: System) -> Scaling:
@@ -62,17 +67,39 @@ def unit_scaling(system: System) -> Scaling:
 def normalize_rows(system: System) -> Scaling:
     """What two passes over A can do."""
     stored, ones = system.stored, np.ones(system.design.shape[1])
-    rows = 1 / _usable(_row_squares(system, ones) if stored is None else stored.row_squares)
+    rows = 1 / _usable(
+        _weighted_row_squares(system, ones) if stored is None else stored.row_squares
+    )
     columns = _usable(column_squares(system, rows))
     return Scaling(rows, columns, columns)
 
 
-def row_weights(system: System) -> Vector:
-    """The rows' inverse squared lengths. Estimates keep only the spread that is not their noise."""
+def row_squares(system: System, pause: Callable[[], None]) -> Vector:
+    """For an operator they take a product for each row, or each column if those are fewer."""
     if (stored := system.stored) is not None:
-        return 1 / _usable(stored.row_squares)
-    logarithms = np.log(_usable(_row_squares(system, np.ones(system.design.shape[1]))))
-    mean, kept = logarithms.mean(), 1 - _PROBE_NOISE / max(logarithms.var(), _PROBE_NOISE)
+        return stored.row_squares
+    design, (height, width) = system.design, system.design.shape
+    squares = np.zeros(height)
+    for k in range(min(height, width)):
+        pause()
+        if width <= height:
+            squares += np.square(design.times(np.eye(1, width, k)[0]))
+        else:
+            squares[k] = np.square(design.transposed_times(np.eye(1, height, k)[0])).sum()
+    return squares
+
+
+def row_weights(system: System, pause: Callable[[], None]) -> Vector:
+    """The rows' inverse squared lengths. Estimates keep only the spread that is not their noise."""
+    design, generator = system.design, np.random.default_rng(0)
+    if system.stored or min(design.shape) <= _LENGTH_PROBES:
+        return 1 / _usable(row_squares(system, pause))
+    squares = np.zeros(design.shape[0])
+    for _ in range(_LENGTH_PROBES):
+        pause()
+        squares += np.square(design.times(2.0 * generator.integers(2, size=design.shape[1]) - 1))
+    logarithms = np.log(_usable(squares / _LENGTH_PROBES))
+    mean, kept = logarithms.mean(), 1 - _LENGTH_NOISE / max(logarithms.var(), _LENGTH_NOISE)
     return np.exp(-mean - kept * (logarithms - mean))
 
 
@@ -84,7 +111,7 @@ def column_squares(system: System, weights: Vector) -> Vector:
     return _mean_square(design.transposed_times, weights)
 
 
-def _row_squares(system: System, weights: Vector) -> Vector:
+def _weighted_row_squares(system: System, weights: Vector) -> Vector:
     if (stored := system.stored) is None:
         return _mean_square(system.design.times, weights)
     squares = None if stored.values is None else np.square(stored.values, dtype=np.float64)
