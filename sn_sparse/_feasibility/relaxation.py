@@ -15,6 +15,8 @@ from .system import System
 _SWEEPS = 8  # in one iteration
 # In the sum of squared distances: what an iteration must gain, and all of them for x to be kept.
 _LEAST_GAIN, _WORTH_KEEPING = 3.0, 1e4
+# More is asked of equalities, since sweeps never end on them and CG soon would.
+_FOR_EQUALITIES = 10.0
 # Rows are skipped by their marks once about this share of them has a column that moved.
 _FEW_MARKED = 0.3
 
@@ -44,6 +46,7 @@ def relax(system: System, start: Vector, tol: float, goes_on: Callable[[Vector],
             break
         if len(history) % _SWEEPS == 0:
             earlier = max(history[-_SWEEPS - 1 :])
-            if not (goes_on(x) and squares < earlier / _LEAST_GAIN):
+            gain = _LEAST_GAIN * _FOR_EQUALITIES ** np.mean(rows.lower == rows.upper)
+            if not (goes_on(x) and squares < earlier / gain):
                 break
     return x if squares < history[0] / _WORTH_KEEPING else start

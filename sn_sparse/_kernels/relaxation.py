@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel
+from .jit import Array, Vector, kernel, simd_kernel
 from .prefetch import prefetch_entries
 from .rows import column_at, row_dot, value_at
 
@@ -28,7 +28,7 @@ def sweep(
 
     Returns the sum of the squared distances to those rows, and how many entries they have.
     """
-    starts, columns, values = matrix
+    (starts, columns, values), (low, high) = matrix, bounds
     squares, entries = 0.0, 0
     for i in range(len(starts) - 1):
         start, end = starts[i], starts[i + 1]
@@ -41,20 +41,51 @@ def sweep(
         miss = nearest - value
         if abs(miss) <= tol * (1 + abs(nearest)):
             continue
-        length = 0.0  # squared, of the part of the row along which x may move
-        for k in range(start, end):
-            j, a = column_at(columns, start, k), value_at(values, k)
-            length += a * a * (x[j] != (bounds[1][j] if a * miss > 0 else bounds[0][j]))
+        length = _free_length(columns, values, start, end, miss, low, high, x)
         square = miss * (miss / length)
         if not 0 < square < np.inf:
             return np.inf, entries
         squares, entries = squares + square, entries + int(end - start)
         scale = miss / length * min(_OVERSHOOT, 1 + (upper - lower) / (2 * abs(miss)))
+        _move(columns, values, start, end, scale, low, high, x)
         for k in range(start, end):
-            j = column_at(columns, start, k)
-            x[j] = min(max(x[j] + scale * value_at(values, k), bounds[0][j]), bounds[1][j])
-            marks[j] = NOW
+            marks[column_at(columns, start, k)] = NOW
     return squares, entries
+
+
+@simd_kernel
+def _free_length(
+    columns: Any,
+    values: Any,
+    start: Any,
+    end: Any,
+    sign: float,
+    low: Vector,
+    high: Vector,
+    x: Vector,
+) -> float:
+    """The squared length of the part of a row along which x may move, in the sign's direction."""
+    total = 0.0
+    for k in range(start, end):
+        j, a = column_at(columns, start, k), value_at(values, k)
+        total += a * a * ((a * sign > 0) & (x[j] < high[j]) | (a * sign < 0) & (x[j] > low[j]))
+    return total
+
+
+@simd_kernel
+def _move(
+    columns: Any,
+    values: Any,
+    start: Any,
+    end: Any,
+    scale: float,
+    low: Vector,
+    high: Vector,
+    x: Vector,
+) -> None:
+    for k in range(start, end):
+        j = column_at(columns, start, k)
+        x[j] = min(max(x[j] + scale * value_at(values, k), low[j]), high[j])
 
 
 @kernel
