@@ -53,11 +53,11 @@ def main():
     proved = verdicts.count("feasible") + verdicts.count("infeasible")
     wins = sum(seconds < peer for _, seconds, peer in netlib)
     print("\n| Netlib | Figure | Target |\n|---|---|---|")
-    print(f"| Proved right | {proved} of {len(netlib)} ({proved / len(netlib):.0%}) | 95% |")
+    print(f"| Proved right | {proved} of {len(netlib)} ({proved / len(netlib):.0%}) | all |")
     print(f"| Wrong | {verdicts.count('WRONG')} | 0 |")
     print(f"| Faster than HiGHS | {wins} of {len(netlib)} | |")
     total = sum(min(peer, options.limit) for peer in peers)
-    print(f"| Seconds in all | {sum(times):.3g}, and HiGHS {total:.3g} | |")
+    print(f"| Seconds in all | {sum(times):.3g}, and HiGHS {total:.3g} | within 3x |")
 
 
 if __name__ == "__main__":

@@ -164,3 +164,26 @@ def test_netlib(shared_data, name):
     model = read_constraints(shared_data / "lp" / f"{name}.mps.gz")
     case = Case(model.A, model.lower, model.upper, model.bounds)
     case.assert_proves(case.solve(), name.partition("/")[0])
+
+
+@pytest.mark.parametrize("form", ["sparse", "operator"])
+def test_a_few_changed_rows_cost_a_fraction_of_a_cold_solve(form):
+    generator, n = np.random.default_rng(0), 3000
+    entries = generator.normal(size=30 * n), generator.integers(n, size=30 * n)
+    A = sp.csr_matrix((*entries, 10 * np.arange(3 * n + 1)))
+    upper = A @ generator.normal(size=n) + 0.01 * generator.random(3 * n)
+    case = Case(A, np.full(3 * n, -INF), upper, np.outer([-INF, INF], np.ones(n)))
+    x = case.solve(FORMS[form]).x
+    upper[:3] = A[:3] @ x - 0.002
+    cold, warm = case.solve(FORMS[form]), case.solve(FORMS[form], x0=x)
+    case.assert_proves(warm, "feasible")
+    assert 0 < warm.nit <= cold.nit / 3 and warm.nhessp <= cold.nhessp
+    if form == "sparse":
+        assert np.count_nonzero(warm.x != x) < n / 2
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_start_just_outside_the_bounds_ends_within_them(form):
+    A = FORMS[form](sp.csr_matrix([[1e6, 1.0]]))
+    result = sn.find_feasible(A, 1.0, bounds=(0, None), x0=[-1e-8, 1.005])
+    assert result.verdict == "feasible" and result.x.min() >= 0 and result.x[1] <= 1 + 2e-7
