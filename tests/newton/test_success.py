@@ -22,6 +22,10 @@ def test_planted_problems():
     assert counts["solved"] >= 70 and counts["unsolved"] <= 2
 
 
+def test_proximal_gradients_do_not_crawl_on_a_searched_step_for_ever():
+    assert judge(700045, max_time=200).kind == "solved"
+
+
 def transport(mismatch, n=40, eps=0.05):
     rng = np.random.default_rng(1)
     cost = np.subtract.outer(rng.random(n), rng.random(n)) ** 2

@@ -13,7 +13,7 @@ from ..._kernels.vectors import dot
 from ..._operators.design import thread_share
 from ..._operators.user_penalty import require_in_domain
 from ..dense import add_metric
-from ..subproblem import Step, Subproblem
+from ..subproblem import ROUNDING, Step, Subproblem
 from .entries import matrix_rows
 from .iterate import InnerIterate, overflow, shifted_diagonal, shifted_product
 from .lagrangian import FACTORIZATIONS, solve_by_multipliers
@@ -21,6 +21,7 @@ from .lagrangian import FACTORIZATIONS, solve_by_multipliers
 # Give up after this many iterations without progress, on top of as many as came before them.
 _PATIENCE = 1000
 # Down a flat valley the residual stands still. For this long, a growing step counts as progress.
+# After that a searched step, which is held to no rule, ends as soon as it descends.
 _LONGEST_SLIDE = 20_000
 # The least relative error allowed to a product.
 _PRODUCT_NOISE = 1e-7
@@ -82,9 +83,8 @@ class ProximalGradient:
                 least, progress_at = norm, done
             if length > 2 * longest and done < _LONGEST_SLIDE:
                 longest, progress_at = length, done
-            if done > 2 * progress_at + _PATIENCE or (
-                problem.is_exhausted and inner.descends(problem)
-            ):
+            is_long = problem.is_exhausted or (done > _LONGEST_SLIDE and problem.forcing > ROUNDING)
+            if done > 2 * progress_at + _PATIENCE or (is_long and inner.descends(problem)):
                 break
         self._last_lam = lam
         if problem.psi is None:
