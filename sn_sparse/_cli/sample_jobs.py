@@ -119,6 +119,7 @@ def _paths(storage: str, dtype: type) -> None:
         samples.append((X, X[:, 0]))
     for X, scores in samples:
         sn.estimators.LassoCV(alphas=10, eps=0.3, cv=2).fit(X.astype(dtype), scores)
+        sn.estimators.Lasso(0.3).fit(X.astype(dtype), scores)
 
 
 def _penalties() -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
+from .description import Description
 from .problem import Problem
 
 # A ridge of this multiple of the curvature's trace leaves no weight a tenth of its free size.
@@ -42,17 +43,13 @@ class EmptyModel:
         self.table = problem.widened(given)
 
     def freeing_strength(self) -> float:
-        """The strength of L1 below which a penalized weight moves, or 0 if none ever does."""
-        slopes, table = self._by_row([point.gradient for point in self._points]), self._table
-        lower, upper = self._model.bounds or (-np.inf, np.inf)
-        # A step towards zero would leave the bounds, so only those away from it count.
-        pulls = np.maximum(-slopes * (table < upper), slopes * (table > lower))
-        return float(self._over_factors(pulls).max(initial=0.0))
+        slopes = self._by_row([point.gradient for point in self._points])
+        return freeing_strength(self._model, self._table, slopes)
 
     def ridge_range(self) -> tuple[float, float]:
         """A strength of ridge that leaves next to nothing, and one that halves a typical weight."""
         diagonal = self._by_row([self._curvatures(point.hessian()) for point in self._points])
-        curvatures = self._over_factors(diagonal).max(axis=0)
+        curvatures = _over_factors(self._model, diagonal).max(axis=0)
         if not curvatures.any():
             return 0.0, 0.0
         return _CRUSHING * float(curvatures.sum()), float(np.median(curvatures[curvatures > 0]))
@@ -71,9 +68,17 @@ class EmptyModel:
     def _by_row(self, vectors: list[Vector]) -> Array:
         return np.vstack([vector.reshape(self._table.shape[1], -1).T for vector in vectors])
 
-    def _over_factors(self, table: Array) -> Array:
-        factors = self._model.factors
-        return table[:, factors > 0] / factors[factors > 0]
+
+def freeing_strength(model: Description, table: Array, slopes: Array) -> float:
+    """The strength of L1 below which a weight of the empty model moves, or 0 if none ever does."""
+    lower, upper = model.bounds or (-np.inf, np.inf)
+    # A step towards zero would leave the bounds, so only those away from it count.
+    pulls = np.maximum(-slopes * (table < upper), slopes * (table > lower))
+    return float(_over_factors(model, pulls).max(initial=0.0))
+
+
+def _over_factors(model: Description, table: Array) -> Array:
+    return table[:, model.factors > 0] / model.factors[model.factors > 0]
 
 
 def _fit_free_columns(problem: Problem) -> Array:

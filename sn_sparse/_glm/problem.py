@@ -180,6 +180,13 @@ class Problem:
             table[:, free] -= table[:, free].mean(axis=0)
         return Fit(table, dict(zip(firsts, outcomes, strict=True)))
 
+    @staticmethod
+    def wants_own_steps(options: dict[str, Any]) -> bool:
+        """Whether these arguments of `solve` watch or limit the general solver's steps."""
+        option = options.get
+        is_limited = option("max_time") == 0 or option("max_iter", math.inf) < _LEAST_STEPS
+        return bool(is_limited or option("verbose") or option("stopping_rule"))
+
     def _screened(
         self, row: int, x: Vector, C: float, l1_ratio: float, screens: Any
     ) -> Outcome | None:
@@ -191,10 +198,8 @@ class Problem:
         f, screen, psi = known[row]
         if screen is None:
             return None
-        option = self.options(row, f).get
-        is_watched = option("verbose") or (option("callback") and screens is None)
-        is_limited = option("max_time") == 0 or option("max_iter", math.inf) < _LEAST_STEPS
-        if is_watched or is_limited or option("stopping_rule"):
+        option = (options := self.options(row, f)).get
+        if self.wants_own_steps(options) or (option("callback") and screens is None):
             return None
         if self.model.bounds is not None:
             x[:] = psi.project(x)

@@ -71,5 +71,9 @@ def in_best_storage(X: Any) -> Any:
     height, width = X.shape
     if sp.issparse(X):
         return X.toarray() if X.nnz >= _DENSE_ABOVE * height * width else X
+    return sp.csr_matrix(X) if is_mostly_zero(X) else X
+
+
+def is_mostly_zero(X: Array) -> bool:
     probe = _some_rows(X)
-    return sp.csr_matrix(X) if np.count_nonzero(probe) <= _SPARSE_BELOW * probe.size else X
+    return bool(np.count_nonzero(probe) <= _SPARSE_BELOW * probe.size)

@@ -101,7 +101,7 @@ class Screen:
                 break
             value, gap = reached.losses[0] + reached.penalty, self._gap(x, terms, reached)
             if gap <= allowed_gap(ftol, value, reached.penalty):
-                return _success(x, C * value, C * gap, [C * each for each in held.values])
+                return success(x, C * value, C * gap, [C * each for each in held.values])
             growth = 1.0
         self._pull = None
         return None
@@ -167,7 +167,7 @@ class Screen:
         return (self._held.chosen.size + more) * self._rows.design.shape[0] <= self._entries
 
 
-def _success(x: Vector, value: float, gap: float, values: list[float]) -> Outcome:
+def success(x: Vector, value: float, gap: float, values: list[float]) -> Outcome:
     steps = enumerate(values, 1)
     trace = [Record(nit=nit, fun=fun, kind="searched", solver="active-set") for nit, fun in steps]
     message = Ending(Status.CONVERGED, proved(gap)).message

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .._kernels.jit import Array, Vector
 from .._newton.result import Outcome
 from .path import Path
-from .problem import Fit, Problem
+from .problem import Fit
 from .samples import Samples
 
 # At the very C that frees a weight, rounding decides whether it moves. So that fit stays short.
@@ -24,7 +24,7 @@ class Trail:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Any,
         Cs: Vector,
         l1_ratio: float,
         most_features: float = math.inf,

@@ -2,7 +2,8 @@
 
 `columns` holds the columns of A as its rows, and `weights` is D. The first `count` of `members`
 are the free coordinates, and `factor` is the lower Cholesky factor of their block of the Hessian.
-It is updated as they come and go, so the work does not depend on the condition number.
+With `weights` of None, `columns` is the Hessian itself.
+The factor is updated as they come and go, so the work does not depend on the condition number.
 """
 
 import numpy as np
@@ -67,17 +68,22 @@ def list_near(
 
 @simd_kernel
 def _append(
-    columns: Array, weights: Vector, ridge: float, factor: Array, members: Array, last: int
+    columns: Array, weights: Vector | None, ridge: float, factor: Array, members: Array, last: int
 ) -> None:
     """Extend the factor by `members[last]`."""
-    j, height, row = members[last], weights.size, factor[last]
-    scaled = np.empty(height)
-    for i in range(height):
-        scaled[i] = weights[i] * columns[j, i]
-    pivot = diagonal = dot_with_row(columns, j, scaled, height) + ridge
+    j, height, row = members[last], columns.shape[1], factor[last]
+    if weights is None:
+        for place in range(last + 1):
+            row[place] = columns[j, members[place]]
+    else:
+        scaled = np.empty(height)
+        for i in range(height):
+            scaled[i] = weights[i] * columns[j, i]
+        for place in range(last + 1):
+            row[place] = dot_with_row(columns, members[place], scaled, height)
+    pivot = diagonal = row[last] + ridge
     for place in range(last):
-        entry = dot_with_row(columns, members[place], scaled, height)
-        row[place] = (entry - dot_with_row(factor, place, row, place)) / factor[place, place]
+        row[place] = (row[place] - dot_with_row(factor, place, row, place)) / factor[place, place]
         pivot -= row[place] * row[place]
     row[last] = np.sqrt(max(pivot, _LEAST_PIVOT * diagonal, TINY))
 
@@ -139,7 +145,7 @@ def _minimize_on_face(
 def minimize_on_columns(
     columns: Array,
     norms: Vector,
-    weights: Vector,
+    weights: Vector | None,
     terms: Terms,
     gradient: Vector,
     x: Vector,
@@ -192,8 +198,12 @@ def minimize_on_columns(
         add_rows(residual, columns, change)
         if not spent < budget:
             break
-        for i in range(height):
-            scaled[i] = weights[i] * change[i]
-        for j in range(size):
-            slope[j] = gradient[j] + dot_with_row(columns, j, scaled, height)
+        if weights is None:
+            for j in range(size):
+                slope[j] = gradient[j] + change[j]
+        else:
+            for i in range(height):
+                scaled[i] = weights[i] * change[i]
+            for j in range(size):
+                slope[j] = gradient[j] + dot_with_row(columns, j, scaled, height)
     return count, spent

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._glm.grid import EmptyModel
 from .._inputs.checks import as_number
 from ._base import outcomes_of, warn_of_failures
 from ._least_squares import ElasticNet, NetModel
-from ._search import Search, SplitterRouting, alpha_grid
+from ._search import Search, SplitterRouting, alpha_grid, empty_model
 from ._settings import count_or_values
 
 
@@ -50,10 +49,11 @@ class ElasticNetCV(SplitterRouting, NetModel):
         """Search and fit. Weights and offsets count in the errors too; `groups` goes to `cv`."""
         ratios, given = self._ratios(), count_or_values(self.alphas, self.n_alphas)
         problem, _ = self._read(X, y, sample_weight, offset)
-        search, whole = Search(self, problem, None, sample_weight, groups), problem.prepared()
-        empty = EmptyModel(whole) if np.ndim(given) == 0 else None
+        search = Search(self, problem, None, sample_weight, groups)
+        whole = search.begin(self.cv, min(ratios), problem)
+        empty = empty_model(whole, given)
         grids = np.array([alpha_grid(self, problem, empty, r, given, self.eps) for r in ratios])
-        scores, trails = search.run(self.cv, None, ratios, grids)
+        scores, trails = search.run(None, ratios, grids)
         ratio, step = np.unravel_index(np.nanargmax(scores.mean(axis=0)), grids.shape)
         self.alpha_, self.l1_ratio_ = grids[ratio, step], ratios[ratio]
         self.alphas_ = grids if len(ratios) > 1 and empty else grids[0]

@@ -10,14 +10,14 @@ import numpy as np
 from sklearn.base import clone
 
 from .._glm.cross_validation import one_standard_error
-from .._glm.grid import EmptyModel
+from .._glm.direct import each_problem
 from .._glm.problem import Problem
 from .._glm.trail import Trail
 from .._inputs.checks import as_count
 from .._kernels.jit import Array, Vector
 from ._base import LinearEstimator, warn_of_failures
 from ._plots import plot_path, plot_scores, plot_weights
-from ._search import Search, alpha_grid
+from ._search import Search, alpha_grid, empty_model
 from ._settings import choice, grid_of, inverse
 
 # glmnet's: with more features than samples, weaker penalties than the first only interpolate.
@@ -79,12 +79,20 @@ def regularization_path(
         raise ValueError(f"a path has one target, but y has shape {problem.samples.y.shape}")
     height, width = problem.samples.X.shape
     eps = eps if eps is not None else _WIDE_EPS if width > height else _TALL_EPS
-    grid, trail = _follow(model, problem, ratio, given, eps, most)
-    is_sparse = ratio > 0 and width > _SPARSE_FROM if sparse is None else sparse
-    path = FittedPath(model, problem, classes, grid, trail, is_sparse)
     search = Search(model, problem, classes, sample_weight, groups)
     if cv is not None:
-        path._add_scores(search.run(cv, scoring, [ratio], grid[None])[0][:, 0], scoring)
+        whole = search.begin(cv, ratio, problem)
+    else:  # a path that stops early may never need most of a Gram matrix
+        whole = (
+            next(each_problem(problem, ratio, is_path=most == math.inf))
+            if ratio
+            else problem.prepared()
+        )
+    grid, trail = _follow(model, problem, whole, ratio, given, eps, most)
+    is_sparse = ratio > 0 and width > _SPARSE_FROM if sparse is None else sparse
+    path = FittedPath(model, problem, classes, grid, trail, is_sparse)
+    if cv is not None:
+        path._add_scores(search.run(scoring, [ratio], grid[None])[0][:, 0], scoring)
     warn_of_failures(model, trail.failures + search.failures)
     return path
 
@@ -98,10 +106,9 @@ def _strengths(model: Any, alphas: Any, Cs: Any, default: Any) -> Any:
 
 
 def _follow(
-    model: Any, problem: Problem, ratio: float, given: Any, eps: float, most: float
+    model: Any, problem: Problem, whole: Any, ratio: float, given: Any, eps: float, most: float
 ) -> tuple[Vector, Trail]:
-    whole = problem.prepared()
-    empty = EmptyModel(whole) if np.ndim(given) == 0 else None
+    empty = empty_model(whole, given)
     grid = alpha_grid(model, problem, empty, ratio, given, eps)
     Cs = model._scaling.invert(grid, problem.samples.weights)
     trail = Trail(whole, Cs, ratio, most, empty.table if empty and ratio else None)

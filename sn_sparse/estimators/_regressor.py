@@ -10,10 +10,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 
 from .._glm.description import Description
+from .._glm.direct import each_problem
 from .._glm.families import Family
 from .._glm.problem import Fit, Problem
 from .._glm.samples import Samples
-from .._glm.targets import each_target
 from .._glm.trail import total_gap
 from .._inputs.checks import as_number, as_offset
 from .._kernels.jit import Array, Vector
@@ -33,7 +33,7 @@ class LinearRegressor(RegressorMixin, LinearEstimator):
         alpha, l1_ratio = self._penalty()
         problem, _ = self._read(X, y, sample_weight, offset)
         start = self._previous(problem.samples.y[0].size)
-        fits = self._fit(problem, each_target(problem), alpha, l1_ratio, start)
+        fits = self._fit(problem, each_problem(problem, l1_ratio), alpha, l1_ratio, start)
         warn_of_failures(self, outcomes_of(fits))
         return self
 

@@ -10,6 +10,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._glm.cross_validation import on_rows
+from .._glm.direct import DirectFolds, DirectProblem
 from .._glm.grid import EmptyModel
 from .._glm.problem import Problem
 from .._glm.trail import Trail
@@ -23,8 +24,15 @@ from ._scoring import scorer_of
 _NO_STRENGTH = float(np.finfo(np.float64).resolution)
 
 
+def empty_model(whole: Any, given: Any) -> Any:
+    """Of a prepared problem, if the `given` alphas are only a count."""
+    if np.ndim(given):
+        return None
+    return whole if isinstance(whole, DirectProblem) else EmptyModel(whole)
+
+
 def alpha_grid(
-    estimator: Any, problem: Problem, empty: EmptyModel | None, ratio: float, given: Any, eps: float
+    estimator: Any, problem: Problem, empty: Any, ratio: float, given: Any, eps: float
 ) -> Vector:
     """The `given` alphas in decreasing order, or so many from where the `empty` model ends."""
     if empty is None:
@@ -69,17 +77,31 @@ class Search:
     def on_threads(self, function: Any, folds: Any) -> Any:
         return Parallel(self._estimator.n_jobs, prefer="threads")(map(delayed(function), folds))
 
-    def run(self, cv: Any, scoring: Any, ratios: Any, grids: Array) -> tuple[Array, Any]:
+    def begin(self, cv: Any, least_ratio: float, whole: Problem) -> Any:
+        """Draw the folds for `run`, and return the `whole` problem, prepared."""
+        self._folds = self.folds(cv)
+        for rows, test in self._folds:
+            if not self.problem.samples.weights[rows].any():
+                raise ValueError("a fold leaves no sample with a weight above zero to fit")
+            if not self._weights[test].any():
+                raise ValueError("a fold leaves no sample with a weight above zero to score")
+        self._direct = DirectFolds.of(self.problem, least_ratio, self._folds)
+        return self._direct.whole() if self._direct else whole.prepared()
+
+    def run(self, scoring: Any, ratios: Any, grids: Array) -> tuple[Array, Any]:
         """The scores by fold, ratio and alpha, and the trails by fold and ratio."""
         scorer = scoring and scorer_of(scoring, self._classes, on_folds=True)
 
-        def search(fold: tuple[Array, Array]) -> tuple[list[Any], list[Trail]]:
-            own = on_rows(self.problem, fold[0])
-            Cs, own = self._estimator._scaling.invert(grids, own.samples.weights), own.prepared()
+        def search(fold: int) -> tuple[list[Any], list[Trail]]:
+            (rows, test), direct = self._folds[fold], self._direct
+            own, sums = (
+                direct.fold(fold) if direct else (on_rows(self.problem, rows).prepared(), None)
+            )
+            Cs = self._estimator._scaling.invert(grids, self.problem.samples.weights[rows])
             trails = [Trail(own, *pair) for pair in zip(Cs, ratios, strict=True)]
-            return [self._rate(trail, fold[1], scorer) for trail in trails], trails
+            return [self._rate(trail, test, scorer, sums) for trail in trails], trails
 
-        scores, trails = zip(*self.on_threads(search, self.folds(cv)), strict=True)
+        scores, trails = zip(*self.on_threads(search, range(len(self._folds))), strict=True)
         self.failures += [end for own in trails for trail in own for end in trail.failures]
         return np.array(scores, dtype=np.float64), trails
 
@@ -102,11 +124,13 @@ class Search:
             scores.append(scorer(judge, held_out.X, y, **weighted))
         return scores
 
-    def _rate(self, trail: Trail, test: Array, scorer: Any) -> Any:
-        if not self._weights[test].any():
-            raise ValueError("a fold leaves no sample with a weight above zero to score")
+    def _rate(self, trail: Trail, test: Array, scorer: Any, moments: Any) -> Any:
         if scorer:
             return self.score(self._estimator, map(trail.table, range(len(trail))), test, scorer)
+        if moments is not None:
+            weights, intercepts = trail.split()
+            if (errors := moments.mean_squared_errors(weights.toarray(), intercepts)) is not None:
+                return -errors
         model, samples = self.problem.model, self.problem.samples
         margins = trail.margins(samples, test)
         return self._estimator._rate(margins, model, samples.y[test], self._weights[test])

@@ -98,7 +98,7 @@ def test_far_off_and_empty_columns_and_rows_without_weight():
 
 
 def test_columns_that_the_fit_leaves_out_have_the_ridges_own_variance(monkeypatch):
-    monkeypatch.setattr("sn_sparse._glm.samples._LEAST_EMPTY", 5)
+    monkeypatch.setattr("sn_sparse._glm.problem._LEAST_NARROWED", 5)
     X, y = make_targets("PoissonRegressor")
     wide = sp.hstack([sp.csr_matrix((120, 14)), X], "csr")
     ours, plain = (
