@@ -34,8 +34,10 @@ def aim_inside(
     start: tuple[Vector, Vector],
     tol: float,
     descend: Callable[..., Vector],
+    is_dear: Callable[[], bool],
 ) -> tuple[Vector, Vector]:
-    """The point to go on from, and its `A x`. `descend(objective, x, **settings)` runs a round."""
+    """The point to go on from, and its `A x`. `descend(objective, x, **settings)` runs a round,
+    until `is_dear()` says that they have cost too much."""
     units = 1 / np.sqrt(scaling.rows), 1 / np.sqrt(scaling.columns)
     (x, margins), first, least = start, None, np.inf
     while True:
@@ -45,7 +47,7 @@ def aim_inside(
         first = squares if first is None else first
         if system.violation(x, margins) <= tol / 2:
             return x, margins
-        if not squares < least / _LEAST_GAIN:
+        if not squares < least / _LEAST_GAIN or is_dear():
             # A point pushed towards an inside that is not there makes a poor start.
             return (x, margins) if squares < first / _WORTH_KEEPING else start
         least, depth = squares, _DEPTH * np.sqrt(squares / count)

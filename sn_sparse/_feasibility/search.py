@@ -40,6 +40,8 @@ _LATER, _PAUSE = 1.2, 15
 # A try may take so many products for each iteration so far, counted from a head start.
 _POLISH_PRODUCTS, _HEAD_START = 20, 50
 _STEP_CALLS = 8  # what a step's line search and bookkeeping cost, in calls with no product
+# The opening gains fast while it lasts, so it may cost this many times what a round may.
+_OPENING_PATIENCE = 4
 # Rounds let the bounds give way. After a certificate, a short run finds x within them.
 _SETTLING: dict[str, Any] = {"max_iter": 20, "rtol": 1e-4}
 
@@ -127,7 +129,14 @@ class Search:
                 self.x = relax(system, self.x, tol, log.goes_on)
             if not self._has_proof():
                 start = self.x, self.margins
-                self.x, self._margins = aim_inside(system, self.scaling, start, tol, self._descend)
+                self.x, self._margins = aim_inside(
+                    system,
+                    self.scaling,
+                    start,
+                    tol,
+                    self._descend,
+                    lambda: self._paths_are_due(self._spent / _OPENING_PATIENCE),
+                )
         status = self._take_rounds()
         if not np.array_equal(inside := system.within_bounds(self.x), self.x):
             self.x, self._margins = inside, None
