@@ -34,6 +34,12 @@ class DualAscent:
         self._move_to(self._point - pushed)
         self._before: tuple[Vector, float] | None = None
 
+    @property
+    def value(self) -> float:
+        """Of the dual: a lower bound on half the least squared distance."""
+        away = self.x - self._point
+        return dot(away, away) / 2 + dot(self.y, self.misses)
+
     def _clipped(self, v: Vector) -> Vector:
         return self._system.within_bounds(v) if self._has_bounds else v
 

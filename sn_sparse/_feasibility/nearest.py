@@ -27,8 +27,9 @@ _STEP_CALLS = 3  # what a step's bookkeeping costs, in calls with no product
 _PATH_STEPS = 4
 # Feasibility is in doubt if doubling the iterations, from so many on, does not gain this factor.
 _FIRST_DOUBT, _LEAST_GAIN = 2, 4.0
-# The ascent has met rounding error if no miss is a new low for so many times its first iterations.
-_PATIENCE, _LEAST_PATIENCE = 2, 20
+# Progress is a new low of the misses, or a rise of the dual by a share. The ascent has met rounding
+# error once its iterations are a multiple, and so many more, of those up to the latest progress.
+_PATIENCE, _LEAST_PATIENCE, _RISE = 2, 20, 1e-9
 _ROUNDING = 1e-14
 # A path that fails is followed by one with less give. Once its point is proved near enough, it has
 # so many more steps to leave multipliers on the rows at their ends alone.
@@ -43,6 +44,7 @@ class Nearest:
         self.x, self.y = system.within_bounds(point), y
         self.search: Search | None = None
         self.weights, self._is_near_enough = np.ones(y.size), False
+        self._has_followed_path, self._failure = False, Status.STALLED
         self._paths, self._steps = Paths(system, progress.work), 0
         self._steps_until_forming = math.inf if system.stored else forming_cost(system.design) / 2
 
@@ -61,7 +63,7 @@ class Nearest:
             pass
         if self._is_near_enough or self._is_refuted:
             return Status.CONVERGED
-        return Status.STALLED if progress.limit is None else progress.limit
+        return self._failure if progress.limit is None else progress.limit
 
     @property
     def _is_refuted(self) -> bool:
@@ -74,7 +76,7 @@ class Nearest:
         progress = self._progress
         ascent = DualAscent(self._system, self._point, self.y, self.weights)
         log = StepLog(progress, self._system, self._scaling, self.x, "dual")
-        history, record, recorded = [], math.inf, 0
+        history, record, recorded, bound = [], math.inf, 0, -math.inf
         while progress.may_go_on():
             is_moving = self._ascend(ascent)
             if not log.goes_on(self.x) or self._is_near_enough:
@@ -83,6 +85,8 @@ class Nearest:
             count = len(history)
             if history[-1] < record:
                 record, recorded = history[-1], count
+            if not self._has_followed_path and ascent.value > bound + _RISE * abs(ascent.value):
+                bound, recorded = ascent.value, count
             is_stuck = not is_moving or count > _PATIENCE * recorded + _LEAST_PATIENCE
             if is_stuck and self._is_proved(self.x, self.y):
                 self._is_near_enough = True
@@ -151,13 +155,15 @@ class Nearest:
             self.search = Search(
                 self._system, self._system.within_bounds(self._point), self._progress
             )
-            self.search.run()
+            if self.search.run() == Status.NOT_FINITE:
+                self._failure = Status.NOT_FINITE
         if self._is_refuted or not self._progress.may_go_on():
             raise Stopped
 
     def _follow_path(self) -> None:
         paths, problem = self._paths, self._paths.problem
         paths.close()
+        self._has_followed_path = True
         log = StepLog(self._progress, self._system, self._scaling, self.x, "interior")
         squares = np.square(problem.column_units)
         unit = float(np.exp(np.log(squares).mean()))

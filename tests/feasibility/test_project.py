@@ -112,3 +112,9 @@ def test_limits_leave_it_undecided():
 def test_bad_input(change, words):
     with pytest.raises(ValueError, match=words):
         sn.project(**{"point": [1, 1], "A": [[1, 1]], "upper": 1} | change)
+
+
+def test_products_that_are_not_finite_are_named():
+    broken = aslinearoperator(np.full((2, 2), np.nan))
+    result = sn.project([1, 1], broken, 0)
+    assert result.verdict == "undecided" and "NaN" in result.message
