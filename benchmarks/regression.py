@@ -92,7 +92,10 @@ class Row:
             slack = 1 - np.where(self.y > 0, 1, -1) * model.decision_function(self.X)
             w = np.append(w, model.intercept_)
             penalty = np.abs(w).sum() if ours.penalty == "l1" else w @ w / 2
-            return ours.C * (np.maximum(slack, 0) ** 2).sum() + penalty
+            return (
+                ours.C * (np.maximum(slack, 0) ** (1 if ours.loss == "hinge" else 2)).sum()
+                + penalty
+            )
         alpha = model.alpha_ if self.name.endswith("CV") else ours.alpha
         alpha /= self.y.size if self.name == "Ridge" else 1
         penalty = ours.l1_ratio * np.abs(w).sum() + (1 - ours.l1_ratio) * (w @ w) / 2
@@ -121,7 +124,10 @@ def scikit_learn_peers(row):
     if row.name == "Ridge":
         choices = "solver", ["cholesky"] * is_dense + ["lsqr", "sparse_cg"]
     elif row.name == "LinearSVC":
-        choices = "dual", [True] * ("penalty" not in row.params) + [False]
+        choices = (
+            "dual",
+            [True] * ("penalty" not in row.params) + [False] * ("loss" not in row.params),
+        )
     elif row.name in POWERS:
         choices = "solver", ["newton-cholesky"] * is_narrow + ["lbfgs"]
     elif row.name.endswith("CV"):
@@ -172,7 +178,7 @@ def time_peer(make, row, least, limit, clock):
     process.start()
     writer.close()
     found = None
-    while found is None and reader.poll(limit + 1):
+    while found is None and reader.poll(1.2 * limit + 0.7):
         found = reader.recv()
     process.kill()
     process.join()
@@ -229,15 +235,16 @@ def fits():
         yield Row("Ridge", {}, label, X, y)
         alpha = float(f"{np.abs(X.T @ (y - y.mean())).max() / y.size / 50:.1g}")
         yield Row("Lasso", {"alpha": alpha}, label, X, y)
-        yield Row("ElasticNet", {"alpha": alpha}, label, X, y)
-    for label in "100,000 x 200", "a9a", "imdb_tfidf.gz":
+        if label != "imdb_tfidf.gz":
+            yield Row("ElasticNet", {"alpha": alpha}, label, X, y)
+    for label in "100,000 x 200", "a9a", "rcv1_vw1000":
         X, y = load(label)
         z = X @ np.random.default_rng(2).normal(size=X.shape[1])
         for name, power in POWERS.items():
             params = {"alpha": 1e-4} | ({"power": power} if power % 1 else {})
             yield Row(name, params, label, X, draw(name, 0.7 * (z - z.mean()) / z.std()))
-    for label in "a9a", "w8a", "german.numer", "imdb_tfidf.gz":
-        for params in {}, {"penalty": "l1"}:
+    for label in "a9a", "german.numer", "rcv1_vw1000":
+        for params in {}, {"penalty": "l1"}, {"loss": "hinge"}:
             yield Row("LinearSVC", params, label, *load(label))
 
 

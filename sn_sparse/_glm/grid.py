@@ -8,13 +8,18 @@ import numpy as np
 
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
+from ..objectives import SquaredHinge
 from .description import Description
+from .hinge import is_kinked
 from .problem import Problem
+from .samples import Samples
 
 # A ridge of this multiple of the curvature's trace leaves no weight a tenth of its free size.
 _CRUSHING = 10.0
 # The empty model's gradient decides the grid's digits, and its fit is small.
 _FTOL = 1e-20
+# Where a hinge frees its first weight, a whole segment is optimal. So its grid starts a bit before.
+_BEYOND_TIE = 1.001
 # Centering leaves at most this share of a constant column's curvature.
 _ROUNDING = 1e-10
 
@@ -30,9 +35,7 @@ class EmptyModel:
         self._table = table = _fit_free_columns(problem)
         height = len(table) if model.scheme == "multinomial" else 1
         self._points = [
-            model.objective(problem.samples, rows, math.inf, 0.0)[0]._evaluate(
-                table[rows].T.ravel(), Work()
-            )
+            _evaluation(model, problem.samples, rows, table[rows].T.ravel())
             for rows in (slice(first, first + height) for first in range(0, len(table), height))
         ]
         given = table.copy()
@@ -44,7 +47,8 @@ class EmptyModel:
 
     def freeing_strength(self) -> float:
         slopes = self._by_row([point.gradient for point in self._points])
-        return freeing_strength(self._model, self._table, slopes)
+        margin = _BEYOND_TIE if is_kinked(self._model.loss) else 1.0
+        return margin * freeing_strength(self._model, self._table, slopes)
 
     def ridge_range(self) -> tuple[float, float]:
         """A strength of ridge that leaves next to nothing, and one that halves a typical weight."""
@@ -79,6 +83,20 @@ def freeing_strength(model: Description, table: Array, slopes: Array) -> float:
 
 def _over_factors(model: Description, table: Array) -> Array:
     return table[:, model.factors > 0] / model.factors[model.factors > 0]
+
+
+def _evaluation(model: Description, samples: Samples, rows: slice, x: Vector) -> Any:
+    """The loss at x. For the hinge, half a squared one stands in, placed to have its slopes."""
+    if is_kinked(model.loss):
+        signs, weights = model.targets(samples, rows.start)
+        margins = samples.X.times(x) + (
+            0.0 if samples.offset is None else samples.offset[:, rows.start]
+        )
+        offset, x = signs * (signs * margins >= 1), np.zeros_like(x)
+        f: Any = SquaredHinge(samples.X, signs, l2=0.0, sample_weight=weights / 2, offset=offset)
+    else:
+        f = model.objective(samples, rows, math.inf, 0.0)[0]
+    return f._evaluate(x, Work())
 
 
 def _fit_free_columns(problem: Problem) -> Array:

@@ -17,7 +17,7 @@ from .. import _costs as costs
 from .._kernels import dense, rows
 from .._kernels.jit import TINY, Array, Vector
 from .._kernels.threads import LEAST_WORK, in_parallel, in_slices, thread_count
-from .._kernels.vectors import combine, dot, padded
+from .._kernels.vectors import combine, dot, padded, weighted_dot
 from .._linalg.memory import factor_budget
 from .team import Team
 
@@ -162,7 +162,8 @@ class StoredDesign(Design):
     def from_dense(cls, matrix: Array) -> StoredDesign:
         height, width = matrix.shape
         starts = np.arange(height + 1, dtype=np.uint64) * np.uint64(width)
-        return cls(starts, None, np.ascontiguousarray(matrix).reshape(-1), width)
+        kind = _OneColumn if width == 1 else StoredDesign
+        return kind(starts, None, np.ascontiguousarray(matrix).reshape(-1), width)
 
     @property
     def dtype(self) -> np.dtype:
@@ -358,3 +359,23 @@ class StoredDesign(Design):
             )
         )
         return StoredDesign(new_starts, columns, values, chosen.size)
+
+
+class _OneColumn(StoredDesign):
+    """As for an intercept's part in a duality gap. A loop over rows would be all overhead."""
+
+    @cached_property
+    def _column(self) -> Vector:
+        return self.values.astype(np.float64)
+
+    def times(self, v: Vector) -> Vector:
+        return self._column * v[0]
+
+    def transposed_times(self, u: Vector) -> Vector:
+        return np.array([dot(self._column, u)])
+
+    def gram_diagonal(self, weights: Vector) -> Vector:
+        return np.array([weighted_dot(self._column, weights, self._column)])
+
+    def gram(self, weights: Vector) -> Array:
+        return self.gram_diagonal(weights)[None]

@@ -8,13 +8,18 @@ import scipy.sparse as sp
 from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Gram
 from .._kernels.jit import Vector
+from .._kernels.rows import sample_rows
+from .._kernels.vectors import dot
 from .._linalg.augmented import AugmentedSystem
-from .dense import cholesky
+from .dense import add_metric, cholesky
 from .preconditioner import Inverse, Preconditioner
 from .subproblem import Subproblem
 
 # The shares of the diagonal that are added, for a factor to keep a few digits. CG finds the rest.
-_ROW_SHIFT, _AUGMENTED_SHIFT = 1e-12, 1e-13
+_ROW_SHIFT, _AUGMENTED_SHIFT, _SAMPLE_SHIFT = 1e-12, 1e-13, 1e-12
+# A sample's Gram matrix costs this many passes. With this many rows for each column, its
+# eigenvalues are right within a factor of 1.5.
+_SAMPLE_PASSES, _LEAST_ROWS_A_COLUMN = 2.5, 25
 
 
 def sparse_gram(problem: Subproblem) -> Gram | None:
@@ -57,6 +62,34 @@ class RowSpaceCholesky(Preconditioner):
             return scale * (scaled - rows.T @ solve(rows @ scaled))
 
         return inverse
+
+
+class SampledCholesky(Preconditioner):
+    """For very many dense rows: a factor of the Hessian of some, drawn by their curvature."""
+
+    name = "sampled-cholesky"
+
+    def build_cost(self, problem: Subproblem) -> float:
+        if self._rows(problem) < _LEAST_ROWS_A_COLUMN * problem.hessian.dim:
+            return math.inf
+        return _SAMPLE_PASSES * problem.hessian.gram.design.pass_cost  # type: ignore[union-attr]
+
+    def build(self, problem: Subproblem, lam: float) -> Inverse:
+        assert problem.hessian.gram is not None
+        design, weights, ridge = problem.hessian.gram
+        threshold, sampled = dot(weights, design.row_squares) / self._rows(problem), weights.copy()
+        if 0 < threshold < math.inf:
+            sample_rows(weights, design.row_squares, threshold, 0.5, design.starts, sampled)
+        matrix = design.gram(sampled)
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + _SAMPLE_SHIFT) + ridge)
+        self.apply_cost = problem.hessian.dim**2 / 2
+        problem.work.factorizations += 1
+        return cholesky(add_metric(matrix, lam, problem.metric))
+
+    def _rows(self, problem: Subproblem) -> float:
+        if (gram := problem.hessian.gram) is None or gram.design.columns is not None:
+            return 0.0
+        return _SAMPLE_PASSES * gram.design.pass_cost / gram.design.gram_cost * gram.design.shape[0]
 
 
 class AugmentedFactor(Preconditioner):

@@ -6,7 +6,7 @@ from typing import Any
 from .. import _costs as costs
 from .cg import ConjugateGradients
 from .dense import DenseCholesky
-from .gram import AugmentedFactor, CheaperFactor, RowSpaceCholesky
+from .gram import AugmentedFactor, CheaperFactor, RowSpaceCholesky, SampledCholesky
 from .preconditioner import Jacobi, MetricInverse, Preconditioner, QuasiNewtonInverse
 from .rebuilding import RebuildPolicy
 from .sparse import SparseFactor, named_preconditioner, sparse_candidates
@@ -42,7 +42,8 @@ def _policy(problem: Subproblem, *, factors: bool) -> RebuildPolicy:
     if hessian.gram is not None and not (hessian.form == "sparse" and hessian.gram.weights.all()):
         height, width = hessian.gram.design.shape
         factor = CheaperFactor(RowSpaceCholesky() if height < width / 2 else DenseCholesky())
-        return RebuildPolicy([first, factor] if factors else [first], cheap=costs.CHEAP_GRAM_FACTOR)
+        candidates = [first, SampledCholesky(), factor] if factors else [first]
+        return RebuildPolicy(candidates, cheap=costs.CHEAP_GRAM_FACTOR)
     if hessian.form == "sparse" or (not hessian.form and hessian.approximation() is not None):
         return SwitchingPolicy(sparse_candidates(factors=factors, halfway=hessian.is_wide))
     if (problem.parent or [problem])[0].memory is not None:

@@ -13,6 +13,9 @@ import scipy.sparse as sp
 
 from .._kernels.jit import Array
 
+# Columns are laid into rows in blocks that fit a core's cache.
+_BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 16, 2048
+
 
 class _Pandas:
     def __init__(self, frame: Any) -> None:
@@ -23,8 +26,9 @@ class _Pandas:
 
     def levels(self, j: int) -> tuple[list[Any], Array]:
         """The column's levels, and each row's position among them, which is -1 if it has none."""
-        column = self._frame.iloc[:, j].astype("category").cat
-        return column.categories.tolist(), column.codes.to_numpy()
+        column = self._frame.iloc[:, j]
+        column = (column if j in self.categorical else column.astype("category")).array
+        return column.categories.tolist(), column.codes
 
     def numbers(self, j: int) -> Array:
         column = self._frame.iloc[:, j]
@@ -121,17 +125,24 @@ class Encoding:
         (height, width), firsts = frame.shape, np.cumsum([0, *self.widths])
         numeric = {j: _numbers(frame, j) for j in range(width) if j not in self.levels}
         single = numeric and all(column.dtype == np.float32 for column in numeric.values())
-        values = np.empty((width, height), np.float32 if single else np.float64)
-        indices = np.empty((width, height), np.int32 if height * width < 2**31 else np.int64)
-        for j in range(width):
-            if j in numeric:
-                values[j], indices[j] = _finite(numeric[j], frame.names[j]), firsts[j]
-            else:
-                places = self._places(frame, j, allow_unseen)
-                values[j], indices[j] = places >= 0, firsts[j] + places
+        entries: list[tuple[Any, Any]] = [
+            (_finite(numeric[j], frame.names[j]), None)
+            if j in numeric
+            else (None, self._places(frame, j, allow_unseen))
+            for j in range(width)
+        ]
+        values = np.empty((height, width), np.float32 if single else np.float64)
+        indices = np.empty((height, width), np.int32 if height * width < 2**31 else np.int64)
+        step, has_zeros = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // width), False
+        for rows in (slice(first, first + step) for first in range(0, height, step)):
+            for j, (own, places) in enumerate(entries):
+                values[rows, j] = own = own[rows] if places is None else places[rows] >= 0
+                indices[rows, j] = firsts[j] if places is None else places[rows] + int(firsts[j])
+                has_zeros |= not own.all()
         starts = np.arange(height + 1, dtype=indices.dtype) * width
-        matrix = sp.csr_matrix((values.T.ravel(), indices.T.ravel(), starts), (height, firsts[-1]))
-        matrix.eliminate_zeros()
+        matrix = sp.csr_matrix((values.ravel(), indices.ravel(), starts), (height, firsts[-1]))
+        if has_zeros:
+            matrix.eliminate_zeros()
         return matrix
 
     def _places(self, frame: Any, j: int, allow_unseen: bool) -> Array:
@@ -145,7 +156,7 @@ class Encoding:
         reference, unseen = -1, -2
         known = {level: place for place, level in enumerate(self.levels[j])}
         known |= {self.references[j]: reference} if j in self.references else {}
-        places = np.array([known.get(level, unseen) for level in levels], np.int32)[codes]
+        places = np.array([known.get(level, unseen) for level in levels], np.int32).take(codes)
         if not allow_unseen and places.min(initial=0) == unseen:
             row = places.argmin()
             raise ValueError(

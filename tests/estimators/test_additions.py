@@ -1,5 +1,7 @@
 """What every estimator adds to scikit-learn's, the checks of y, and shares as logistic targets."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -90,6 +92,7 @@ def test_penalized_fits_agree_with_glum(name, l1_ratio):
     glum = pytest.importorskip("glum")
     ours, (X, y, weights), offset, _ = case(name, tol=TIGHT)
     ours.set_params(l1_ratio=l1_ratio, bounds=None).fit(X, y, weights, offset=offset)
+    warnings.filterwarnings("ignore", "Line search failed")  # glum's, at the last digits
     theirs = glum.GeneralizedLinearRegressor(
         family=glum.TweedieDistribution(POWERS[name]),
         link="log",
@@ -185,3 +188,12 @@ def test_the_logistic_objective_takes_shares():
     np.testing.assert_allclose(ours.hessian(x).toarray(), rows.hessian(x).toarray(), rtol=1e-11)
     early = sn.minimize(ours, psi=sn.penalties.L1(0.0), max_iter=1)
     assert 0 < early.fun - best.fun <= early.gap
+
+
+def test_l1_on_many_rows_takes_hardly_more_iterations_than_a_ridge():
+    generator = np.random.default_rng(0)
+    codes = generator.integers(0, 12, (40_000, 4)) + 12 * np.arange(4)
+    X = sp.csr_matrix((np.ones(codes.size), codes.ravel(), np.arange(0, codes.size + 1, 4)))
+    y = generator.poisson(np.exp(X @ generator.normal(0, 0.3, 48)))
+    ridge, net = (PoissonRegressor(alpha=1e-4, l1_ratio=r, max_iter=50).fit(X, y) for r in (0, 0.5))
+    assert net.n_iter_ <= ridge.n_iter_ + 1

@@ -204,3 +204,15 @@ def test_empty_columns_as_of_hashed_features_change_nothing(model):
     coef = ours.estimator(2).coef_
     np.testing.assert_allclose(coef[..., places], plain.coefs[2], atol=1e-5)
     assert np.count_nonzero(coef) == np.count_nonzero(plain.coefs[2])
+
+
+def test_a_path_of_the_plain_hinge():
+    X, y = make_data(2)
+    for model in LinearSVC(loss="hinge"), LinearSVC("l1", "hinge"):
+        path = regularization_path(model, X, y, 3, eps=0.1)
+        single = clone(model).set_params(C=path.Cs[2]).fit(X, y)
+        assert_same_model(path.estimator(2), single, atol=1e-3)
+    above, below = (clone(model).set_params(C=c * path.Cs[0]).fit(X, y).coef_ for c in (0.99, 1.01))
+    assert not above.any() and below.any() and path.n_nonzeros[0] == 0
+    with pytest.raises(ValueError, match="no curvature"):
+        LinearSVC(loss="hinge").fit(X, y).standard_errors(X, y, robust=True)

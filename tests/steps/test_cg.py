@@ -84,3 +84,15 @@ def test_the_users_own_parts(settings, name):
     result = sn.minimize(plain, **settings)
     assert {record.solver for record in result.trace} == {name}
     np.testing.assert_allclose(result.x, plain.minimizer(), atol=1e-7)
+
+
+def test_very_many_dense_rows_are_preconditioned_by_a_sample_of_them():
+    generator = np.random.default_rng(0)
+    X = generator.standard_normal((30_000, 140), np.float32)
+    X += 3 * X[:, :3] @ generator.standard_normal((3, 140), np.float32)
+    X[:, -1] = np.arange(30_000) == 7  # a column that the sample misses
+    y = np.sign(X[:, 5] / 5 + generator.logistic(size=30_000))
+    result = sn.minimize(sn.objectives.Logistic(X, y))
+    assert {record.solver for record in result.trace} == {"cg+sampled-cholesky"}
+    gradient = result.x - X.T @ (y / (1 + np.exp(y * (X @ result.x))))
+    assert gradient @ gradient / 2 <= 1e-7 * result.fun

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ... import _costs as costs
 from ..._kernels.jit import Vector
 from ..._kernels.vectors import dot
 from ..subproblem import ROUNDING, Step, Subproblem
@@ -16,6 +17,9 @@ from .subspace import SubspaceMinimization
 _IDLE_ROUNDS, _PROGRESS = 4, 0.9
 # Factors on the residual between two checks. The first only learns the length of the step.
 _FIRST_REDUCTION, _LEAST_REDUCTION, _MOST_REDUCTION = 0.1, 0.3, 1e-6
+# On a matrix much smaller than the data, sweeps go this far beyond the aim, while they cost no more
+# than this many products with the data. That saves outer iterations, each worth many.
+_SPARE_REDUCTION, _SPARE_PRODUCTS = 1e-3, 0.5
 
 
 class WorkingSet:
@@ -104,6 +108,10 @@ class WorkingSet:
         if entries is not None:
             sweeps = CoordinateDescent(block, entries, lam, point, slope)
             solved = sweeps.run(target, 2) <= target if self._named else sweeps.solve(target, norm)
+            if solved and entries.norms is None:
+                spare = _SPARE_PRODUCTS * self._problem.hessian.product_cost - 2 * costs.CALL
+                closer = max(_SPARE_REDUCTION * target, rounding_floor(point, diagonal))
+                sweeps.run(closer, int(spare / entries.sweep_cost))
             point, slope, self.name = sweeps.point, sweeps.slope(exact=not solved), "coordinates"
             is_outgrown = sweeps.is_outgrown
         if not (solved or is_outgrown):
