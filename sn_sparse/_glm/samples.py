@@ -13,8 +13,8 @@ from .._operators.design_input import as_design
 
 # The shares of nonzeros above which dense storage is faster, and below which sparse storage is.
 _DENSE_ABOVE, _SPARSE_BELOW = 0.6, 0.15
-# This many rows, or up to twice as many, stand for all where an estimate will do.
-_PROBED_ROWS = 256
+# This many rows stand for all where an estimate will do, or fewer with about this many entries.
+_PROBED_ROWS, _LEAST_PROBED_ROWS, _PROBED_ENTRIES = 256, 5, 1 << 16
 # From this share of repeated samples on, merging them saves more time than it takes.
 _LEAST_REPEATS = 1 / 3
 # float32 weights serve while a typical row's terms add up to no more than this, which leaves
@@ -36,7 +36,10 @@ class Samples:
 
     def merged(self) -> Samples:
         """With weights in place of repeated samples, if the first rows show many."""
-        first = self.take(slice(2 * _PROBED_ROWS))._keys()
+        some = self.take(slice(2 * _PROBED_ROWS))
+        if not sp.issparse(some.X):
+            some = replace(some, X=some.X[:, :: 1 + some.X.size // _PROBED_ENTRIES])
+        first = some._keys()
         if np.unique(first).size > (1 - _LEAST_REPEATS) * first.size:
             return self
         _, firsts, groups = np.unique(self._keys(), return_index=True, return_inverse=True)
@@ -64,7 +67,8 @@ class Samples:
 
 
 def _some_rows(X: Any) -> Any:
-    return X[:: max(1, X.shape[0] // _PROBED_ROWS)]
+    rows = min(_PROBED_ROWS, _LEAST_PROBED_ROWS + _PROBED_ENTRIES * X.shape[0] // max(X.size, 1))
+    return X[:: max(1, X.shape[0] // rows)]
 
 
 def in_best_storage(X: Any) -> Any:

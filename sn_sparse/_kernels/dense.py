@@ -76,6 +76,20 @@ def add_bordered_gram_times(
 
 
 @simd_kernel
+def add_column_sizes(
+    starts: Array, columns: Any, values: Array, counts: Vector, out: Array
+) -> None:
+    """As `rows.add_column_sizes`, with `out` transposed."""
+    nonzeros, squares = out[0], out[1]
+    for i in range(counts.size):
+        start, count = starts[i], counts[i]
+        for j in range(starts[i + 1] - start):
+            value = value_at(values, start + j)
+            nonzeros[j] += count if value != 0.0 else 0.0
+            squares[j] += count * value * value
+
+
+@simd_kernel
 def quantize(
     starts: Array,
     columns: Any,

@@ -66,6 +66,7 @@ class BorderedDesign(StoredDesign):
 
     def less(self, centers: Vector, *, far: bool) -> StoredDesign:
         moved = BorderedDesign(self.inner, self.constant, self.centers + centers[:-1])
+        moved._inner_sizes, moved.row_counts = self._inner_sizes, self.row_counts
         return StoredDesign.from_dense(moved.dense_rows(slice(None))) if far else moved
 
     def times(self, v: Vector) -> Vector:
@@ -93,10 +94,17 @@ class BorderedDesign(StoredDesign):
         out += cross + cross.T
         return out
 
+    @property
+    def _counts(self) -> Vector:
+        return np.ones(self.shape[0]) if self.row_counts is None else self.row_counts
+
+    @cached_property
+    def _inner_sizes(self) -> Array:
+        return self.inner.sizes_of_columns(self._counts)
+
     @cached_property
     def column_sizes(self) -> Array:
-        counts = np.ones(self.shape[0]) if self.row_counts is None else self.row_counts
-        nonzeros, squares = self.inner.sizes_of_columns(counts)
+        counts, (nonzeros, squares) = self._counts, self._inner_sizes
         nonzeros = np.where(self._border != 0, counts.sum(), np.append(nonzeros, 0.0))
         return np.array([nonzeros, self._squares(squares, counts)])
 

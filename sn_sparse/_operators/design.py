@@ -299,6 +299,8 @@ class StoredDesign(Design):
         return self.sizes_of_columns(np.ones(self.shape[0]) if counts is None else counts)
 
     def sizes_of_columns(self, counts: Vector) -> Array:
+        if self.columns is None:
+            return self.sum_over_rows(dense.add_column_sizes, (2, self.shape[1]), (counts,))
         return self.sum_over_rows(rows.add_column_sizes, (self.shape[1], 2), (counts,)).T.copy()
 
     def matrix(self) -> Any:
