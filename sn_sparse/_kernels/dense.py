@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, kernel, simd_inlined, simd_kernel
+from .jit import Array, Vector, inlined, kernel, simd_inlined, simd_kernel
 from .prefetch import prefetch_entry
-from .rows import row_add, row_dot, value_at
+from .rows import value_at
 
 _BLOCK = 128
 # Columns that are gathered together, so that the lines being written stay in cache.
@@ -63,16 +63,56 @@ def gather_columns(starts: Array, values: Array, chosen: Array, first: int, out:
                 out[k, first + i] = values[starts[i] + np.uint64(chosen[k])]
 
 
+@inlined
+def _next_row(starts: Array, weights: Vector, row: int) -> tuple[int, Any, float]:
+    """From this row on, the first with a weight: the row after it, its start, and that weight.
+
+    Four rows at a time share the loads and stores of a vector. Missing ones get no weight.
+    """
+    while row < weights.size and weights[row] == 0.0:
+        row += 1
+    if row < weights.size:
+        return row + 1, starts[row], weights[row]
+    return row, starts[0], 0.0
+
+
 @simd_kernel
-def add_bordered_gram_times(
+def add_transposed_times(
+    starts: Array, columns: Any, values: Array, u: Vector, out: Vector
+) -> None:
+    """As `rows.add_transposed_times`."""
+    row = 0
+    while row < u.size:
+        row, p, a = _next_row(starts, u, row)
+        row, q, b = _next_row(starts, u, row)
+        row, r, c = _next_row(starts, u, row)
+        row, s, d = _next_row(starts, u, row)
+        for j in range(np.uint64(out.size)):
+            out[j] += a * values[p + j] + b * values[q + j] + c * values[r + j] + d * values[s + j]
+
+
+@simd_kernel
+def add_gram_times(
     starts: Array, columns: Any, values: Array, weights: Vector, v: Vector, out: Vector
 ) -> None:
-    """As `rows.add_gram_times`, for a dense A with a column of ones appended."""
-    for i in range(weights.size):
-        if weights[i] != 0.0:
-            scale = weights[i] * (row_dot(None, values, starts[i], starts[i + 1], v) + v[-1])
-            row_add(None, values, starts[i], starts[i + 1], scale, out)
-            out[-1] += scale
+    """As `rows.add_gram_times`. If v has one entry more, that is for a column of ones."""
+    row = 0
+    while row < weights.size:
+        width = starts[1] - starts[0]
+        is_bordered = np.uint64(v.size) > width
+        row, p, a = _next_row(starts, weights, row)
+        row, q, b = _next_row(starts, weights, row)
+        row, r, c = _next_row(starts, weights, row)
+        row, s, d = _next_row(starts, weights, row)
+        first = second = third = fourth = v[-1] if is_bordered else 0.0
+        for j in range(width):
+            first, second = first + values[p + j] * v[j], second + values[q + j] * v[j]
+            third, fourth = third + values[r + j] * v[j], fourth + values[s + j] * v[j]
+        a, b, c, d = a * first, b * second, c * third, d * fourth
+        for j in range(width):
+            out[j] += a * values[p + j] + b * values[q + j] + c * values[r + j] + d * values[s + j]
+        if is_bordered:
+            out[-1] += a + b + c + d
 
 
 @simd_kernel
@@ -80,13 +120,18 @@ def add_column_sizes(
     starts: Array, columns: Any, values: Array, counts: Vector, out: Array
 ) -> None:
     """As `rows.add_column_sizes`, with `out` transposed."""
-    nonzeros, squares = out[0], out[1]
-    for i in range(counts.size):
-        start, count = starts[i], counts[i]
-        for j in range(starts[i + 1] - start):
-            value = value_at(values, start + j)
-            nonzeros[j] += count if value != 0.0 else 0.0
-            squares[j] += count * value * value
+    row, nonzeros, squares = 0, out[0], out[1]
+    while row < counts.size:
+        row, p, a = _next_row(starts, counts, row)
+        row, q, b = _next_row(starts, counts, row)
+        row, r, c = _next_row(starts, counts, row)
+        row, s, d = _next_row(starts, counts, row)
+        for j in range(np.uint64(squares.size)):
+            w, x, y, z = values[p + j], values[q + j], values[r + j], values[s + j]
+            nonzeros[j] += (
+                (a if w else 0.0) + (b if x else 0.0) + (c if y else 0.0) + (d if z else 0.0)
+            )
+            squares[j] += a * w * w + b * x * x + c * y * y + d * z * z
 
 
 @simd_kernel

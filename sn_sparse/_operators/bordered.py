@@ -80,7 +80,7 @@ class BorderedDesign(StoredDesign):
     def gram_times(self, weights: Vector, v: Vector) -> Vector:
         padded = v.copy()
         padded[-1] = dot(self._border, v)
-        sums = self.inner.sum_over_rows(dense.add_bordered_gram_times, v.shape, (weights,), padded)
+        sums = self.inner.sum_over_rows(dense.add_gram_times, v.shape, (weights,), padded)
         return self._completed(sums[:-1], sums[-1])
 
     def gram_diagonal(self, weights: Vector) -> Vector:

@@ -169,6 +169,10 @@ class StoredDesign(Design):
     def dtype(self) -> np.dtype:
         return np.dtype(np.float64) if self.values is None else self.values.dtype
 
+    @property
+    def _kernels(self) -> Any:
+        return dense if self.columns is None else rows
+
     def rebuilt(self, change: Callable[[StoredDesign], StoredDesign]) -> StoredDesign:
         return change(self)
 
@@ -226,10 +230,10 @@ class StoredDesign(Design):
         return out
 
     def transposed_times(self, u: Vector) -> Vector:
-        return self.sum_over_rows(rows.add_transposed_times, self.shape[1:], (u,))
+        return self.sum_over_rows(self._kernels.add_transposed_times, self.shape[1:], (u,))
 
     def gram_times(self, weights: Vector, v: Vector) -> Vector:
-        return self.sum_over_rows(rows.add_gram_times, self.shape[1:], (weights,), v)
+        return self.sum_over_rows(self._kernels.add_gram_times, self.shape[1:], (weights,), v)
 
     def gram_diagonal(self, weights: Vector) -> Vector:
         if self.values is None:
@@ -274,7 +278,7 @@ class StoredDesign(Design):
         width = self.shape[1]
         by_pairs, by_blocks = self._gram_costs
         if by_pairs <= by_blocks or (self.columns is None and width <= costs.CACHED_WIDTH):
-            kernel = dense.add_half_gram if self.columns is None else rows.add_half_gram
+            kernel = self._kernels.add_half_gram
             half = self.sum_over_rows(kernel, (width, width), (weights,), work=self.gram_cost)
         else:
             half = self._half_gram_by_blocks(weights)
