@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, Vector, inlined, kernel, simd_inlined, simd_kernel
+from .jit import FOUR, ONE, THREE, TWO, Array, Vector, inlined, kernel, simd_inlined, simd_kernel
 from .prefetch import prefetch_entry
-from .rows import value_at
+from .rows import column_at, value_at
 
-_BLOCK = 128
+_BLOCK = 256
 # Columns that are gathered together, so that the lines being written stay in cache.
 _TILE, _ROWS_AHEAD = 64, 2
 
@@ -76,10 +76,14 @@ def _next_row(starts: Array, weights: Vector, row: int) -> tuple[int, Any, float
     return row, starts[0], 0.0
 
 
+@inlined
+def _four_values(values: Any, p: Any, q: Any, r: Any, s: Any, j: Any) -> tuple[float, ...]:
+    w, x = value_at(values, p + j), value_at(values, q + j)
+    return w, x, value_at(values, r + j), value_at(values, s + j)
+
+
 @simd_kernel
-def add_transposed_times(
-    starts: Array, columns: Any, values: Array, u: Vector, out: Vector
-) -> None:
+def add_transposed_times(starts: Array, columns: Any, values: Any, u: Vector, out: Vector) -> None:
     """As `rows.add_transposed_times`."""
     row = 0
     while row < u.size:
@@ -88,12 +92,13 @@ def add_transposed_times(
         row, r, c = _next_row(starts, u, row)
         row, s, d = _next_row(starts, u, row)
         for j in range(np.uint64(out.size)):
-            out[j] += a * values[p + j] + b * values[q + j] + c * values[r + j] + d * values[s + j]
+            w, x, y, z = _four_values(values, p, q, r, s, j)
+            out[j] += a * w + b * x + c * y + d * z
 
 
 @simd_kernel
 def add_gram_times(
-    starts: Array, columns: Any, values: Array, weights: Vector, v: Vector, out: Vector
+    starts: Array, columns: Any, values: Any, weights: Vector, v: Vector, out: Vector
 ) -> None:
     """As `rows.add_gram_times`. If v has one entry more, that is for a column of ones."""
     row = 0
@@ -106,19 +111,19 @@ def add_gram_times(
         row, s, d = _next_row(starts, weights, row)
         first = second = third = fourth = v[-1] if is_bordered else 0.0
         for j in range(width):
-            first, second = first + values[p + j] * v[j], second + values[q + j] * v[j]
-            third, fourth = third + values[r + j] * v[j], fourth + values[s + j] * v[j]
+            w, x, y, z = _four_values(values, p, q, r, s, j)
+            first, second = first + w * v[j], second + x * v[j]
+            third, fourth = third + y * v[j], fourth + z * v[j]
         a, b, c, d = a * first, b * second, c * third, d * fourth
         for j in range(width):
-            out[j] += a * values[p + j] + b * values[q + j] + c * values[r + j] + d * values[s + j]
+            w, x, y, z = _four_values(values, p, q, r, s, j)
+            out[j] += a * w + b * x + c * y + d * z
         if is_bordered:
             out[-1] += a + b + c + d
 
 
 @simd_kernel
-def add_column_sizes(
-    starts: Array, columns: Any, values: Array, counts: Vector, out: Array
-) -> None:
+def add_column_sizes(starts: Array, columns: Any, values: Any, counts: Vector, out: Array) -> None:
     """As `rows.add_column_sizes`, with `out` transposed."""
     row, nonzeros, squares = 0, out[0], out[1]
     while row < counts.size:
@@ -127,7 +132,7 @@ def add_column_sizes(
         row, r, c = _next_row(starts, counts, row)
         row, s, d = _next_row(starts, counts, row)
         for j in range(np.uint64(squares.size)):
-            w, x, y, z = values[p + j], values[q + j], values[r + j], values[s + j]
+            w, x, y, z = _four_values(values, p, q, r, s, j)
             nonzeros[j] += (
                 (a if w else 0.0) + (b if x else 0.0) + (c if y else 0.0) + (d if z else 0.0)
             )
@@ -186,25 +191,61 @@ def _four_dots(rows: Array, first: int, v: Vector, size: int) -> tuple[float, fl
     return a, b, c, d
 
 
+@simd_inlined
+def _add_tile(block: Array, top: int, left: int, size: int, out: Array) -> None:
+    """Sixteen dot products at once, which load each row once."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
+    for k in range(size):
+        a, b, c, d = block[top, k], block[top + 1, k], block[top + 2, k], block[top + 3, k]
+        w, x, y, z = block[left, k], block[left + 1, k], block[left + 2, k], block[left + 3, k]
+        a0, a1, a2, a3 = a0 + a * w, a1 + a * x, a2 + a * y, a3 + a * z
+        b0, b1, b2, b3 = b0 + b * w, b1 + b * x, b2 + b * y, b3 + b * z
+        c0, c1, c2, c3 = c0 + c * w, c1 + c * x, c2 + c * y, c3 + c * z
+        d0, d1, d2, d3 = d0 + d * w, d1 + d * x, d2 + d * y, d3 + d * z
+    sums = a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3, d0, d1, d2, d3
+    for i in range(top, min(top + 4, len(out))):
+        for j in range(left, min(left + 4, i + 1)):
+            out[i, j] += sums[4 * (i - top) + j - left]
+
+
+@inlined
+def _transpose_rows(
+    starts: Array, columns: Any, values: Any, weights: Vector, row: int, block: Array
+) -> tuple[int, int]:
+    """Write the next rows, times their weights' roots, as columns. Returns how far both got."""
+    size = np.uint64(0)
+    while row < weights.size and size < _BLOCK:
+        row, p, a = _next_row(starts, weights, row)
+        if columns is None:
+            row, q, b = _next_row(starts, weights, row)
+            row, r, c = _next_row(starts, weights, row)
+            row, s, d = _next_row(starts, weights, row)
+            a, b, c, d = np.sqrt(a), np.sqrt(b), np.sqrt(c), np.sqrt(d)
+            for j in range(starts[1] - starts[0]):
+                w, x, y, z = _four_values(values, p, q, r, s, j)
+                block[j, size], block[j, size + ONE] = a * w, b * x
+                block[j, size + TWO], block[j, size + THREE] = c * y, d * z
+            size += FOUR
+        elif a != 0.0:
+            root = np.sqrt(a)
+            for k in range(p, starts[row]):
+                block[column_at(columns, p, k), size] = root * value_at(values, k)
+            size += ONE
+    return row, int(size)
+
+
 @simd_kernel
-def add_half_gram(starts: Array, columns: Any, values: Array, weights: Vector, out: Array) -> None:
-    """Add the lower triangle of A^T diag(weights) A, for a dense A as `rows` describes it."""
+def add_half_gram(starts: Array, columns: Any, values: Any, weights: Vector, out: Array) -> None:
+    """Add the lower triangle of A^T diag(weights) A, by dense blocks, even if A is sparse."""
     width, row = len(out), 0
-    block = np.zeros((width + 3, _BLOCK + 4))  # the padding keeps the rows from sharing cache sets
+    block = np.zeros((width + 3, _BLOCK + 8))  # the padding keeps the rows from sharing cache sets
     while row < weights.size:
-        size = 0
-        while row < weights.size and size < _BLOCK:
-            if weights[row] != 0.0:
-                root, start = np.sqrt(weights[row]), starts[row]
-                for j in range(width):
-                    block[j, size] = root * values[start + np.uint64(j)]
-                size += 1
-            row += 1
-        for first in range(0, width, 4):
-            for j in range(min(first + 4, width)):
-                sums = _four_dots(block, first, block[j], size)
-                for i in range(max(first, j), min(first + 4, width)):
-                    out[i, j] += sums[i - first]
+        row, size = _transpose_rows(starts, columns, values, weights, row, block)
+        for top in range(0, width, 4):
+            for left in range(0, top + 1, 4):
+                _add_tile(block, top, left, size, out)
+        if columns is not None:
+            block.fill(0.0)
 
 
 @simd_kernel

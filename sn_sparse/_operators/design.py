@@ -23,6 +23,8 @@ from .team import Team
 
 # BLAS gets blocks that fit a core's cache, but with enough rows to outweigh reading the result.
 _BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 18, 256
+# Up to this width our own kernel is at least as fast as BLAS, and wakes none of its threads.
+_OWN_GRAM_WIDTH = 512
 # Rows count as alike while no squared length is more than this multiple of the mean.
 _EVEN = 4
 # A unit of overhead clears and adds up two doubles.
@@ -277,8 +279,8 @@ class StoredDesign(Design):
         """A^T diag(weights) A as a dense array."""
         width = self.shape[1]
         by_pairs, by_blocks = self._gram_costs
-        if by_pairs <= by_blocks or (self.columns is None and width <= costs.CACHED_WIDTH):
-            kernel = self._kernels.add_half_gram
+        if by_pairs <= by_blocks or width <= _OWN_GRAM_WIDTH:
+            kernel = (rows if by_pairs <= by_blocks else dense).add_half_gram
             half = self.sum_over_rows(kernel, (width, width), (weights,), work=self.gram_cost)
         else:
             half = self._half_gram_by_blocks(weights)

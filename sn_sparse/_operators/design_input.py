@@ -1,5 +1,6 @@
 """Checking a user's matrix and bringing it into the form that the kernels read."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .bordered import BorderedDesign
 from .design import Design, StoredDesign, index_type, read_only, split_rows, thread_share
 
 MAX_COLUMNS = 2**31 - 1
+_CACHED_DENSITY, _CACHED_ENTRIES = 0.35, 1 << 21
 
 
 class OperatorDesign(Design):
@@ -118,6 +120,15 @@ def _from_sparse(matrix: Any, name: str) -> StoredDesign:
         return StoredDesign(starts, None, values, width)
     columns = columns.astype(np.uint32, copy=False)
     return StoredDesign(starts, columns, values if any(not_one) else None, width)
+
+
+def in_fastest_form(design: Design) -> Design:
+    """Dense rows are faster well before they are smaller, as long as they fit the cache."""
+    size = math.prod(design.shape)
+    is_sparse = isinstance(design, StoredDesign) and design.columns is not None
+    if is_sparse and _CACHED_DENSITY * size <= design.entries and size <= _CACHED_ENTRIES:
+        return StoredDesign.from_dense(design.dense_rows(slice(None)))
+    return design
 
 
 def _with_constant(design: StoredDesign, constant: float) -> StoredDesign:

@@ -17,7 +17,7 @@ from .._kernels.jit import Array, Vector
 from .._kernels.threads import in_slices
 from .._kernels.vectors import add_product, dot, weighted_dot
 from .._operators.design import Design, StoredDesign
-from .._operators.design_input import as_design
+from .._operators.design_input import as_design, in_fastest_form
 from .._operators.sum import Summable
 from ._centering import Centering, centered
 from ._empty_columns import UsedColumns
@@ -43,7 +43,8 @@ class MarginModel(Summable):
     ) -> tuple[Design, Vector, Vector]:
         """The design, each column's ridge and each row's weight, from the public arguments."""
         constant = as_number(float(intercept), "intercept") or None
-        design = as_design(X, "X", constant_column=constant)
+        design = X if isinstance(X, Design) else in_fastest_form(as_design(X, "X"))
+        design = as_design(design, "X", constant_column=constant)
         height, width = design.shape
         if design.total(np.array([float(height)]))[0] == 0:
             raise ValueError("X has no rows")

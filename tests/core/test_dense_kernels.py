@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from sn_sparse._operators.design import StoredDesign
+from sn_sparse._operators.design_input import as_design
 from sn_sparse._steps.dense import cholesky
 
 
@@ -30,3 +32,16 @@ def test_cholesky_solves_and_refuses_an_indefinite_matrix(order):
     np.testing.assert_allclose(matrix @ cholesky(matrix.copy())(b), b, atol=1e-10)
     with pytest.raises(np.linalg.LinAlgError):
         cholesky(matrix - 1.001 * np.linalg.eigvalsh(matrix)[0] * np.eye(order))
+
+
+@pytest.mark.parametrize("height", [1, 3, 6, 600])
+@pytest.mark.parametrize("density", [0.5, 1.0])
+def test_passes_skip_rows_without_weight_wherever_those_are(height, density):
+    rng = np.random.default_rng(height)
+    A = rng.standard_normal((height, 37)) * (rng.random((height, 37)) < density)
+    u, v = rng.random(height) * (rng.random(height) < 0.7), rng.standard_normal(37)
+    for design in as_design(A, "A"), as_design(sp.csr_matrix(A), "A"):
+        np.testing.assert_allclose(design.transposed_times(u), u @ A, atol=1e-12)
+        np.testing.assert_allclose(design.gram_times(u, v), (u * (A @ v)) @ A, atol=1e-11)
+        np.testing.assert_allclose(design.gram(u), (A.T * u) @ A, atol=1e-11)
+        np.testing.assert_allclose(design.sizes_of_columns(u), [u @ (A != 0), u @ A**2])
