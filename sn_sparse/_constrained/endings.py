@@ -23,7 +23,7 @@ from .rounds import Rounds
 # Rounds that may follow the first one within the tolerance, and rounds that may gain nothing.
 _MOST_POLISH, _MOST_IDLE = 4, 25
 # After twice this many rounds, feasibility is in doubt if so many do not halve the violation.
-_DOUBT = 3
+_DOUBT, _INTERIOR_DOUBT = 3, 8
 # A search for a certificate may take this many steps, and a quarter of the run's own.
 _FIRST_SEARCH = 30
 # x is on its way to infinity after this many rounds in a row have each made it so much longer,
@@ -88,7 +88,7 @@ class Endings:
     def _is_final(self, now: Candidate) -> bool:
         if not self._is_default or now.errors.over(AIM) <= 1:
             return True
-        error = now.errors.complementarity * now.scale if now.gap is None else now.gap
+        error = now.errors.complementarity * now.scale if now.model_gap is None else now.model_gap
         return not self._rounds.splitting.has_constraints and error <= DEFAULT_GAP * now.stake
 
     @property
@@ -110,6 +110,15 @@ class Endings:
     def accepts(self, now: Candidate) -> bool:
         return self._why_optimal(now) is not None
 
+    def after_interior(self, now: Candidate) -> Ending | None:
+        self._steps += 1
+        return self._infeasible(last=False) if self._is_in_doubt(now, _INTERIOR_DOUBT) else None
+
+    def _is_in_doubt(self, now: Candidate, rounds: int) -> bool:
+        violations = self._violations
+        violations.append(now.errors.violation)
+        return len(violations) > 2 * rounds and violations[-1] > violations[-1 - rounds] / 2
+
     def after_path(self, end: Candidate | None) -> Ending | None:
         if end is not None and (reason := self._why_optimal(end)):
             self.best, self._reason = end, reason
@@ -120,6 +129,12 @@ class Endings:
     def at_limit(self, status: Status) -> Ending:
         """A limit that cuts short only the last digits takes nothing from a success."""
         return Ending(status) if self._reason is None else Ending(Status.CONVERGED, self._reason)
+
+    def excess_gap(self, now: Candidate) -> float:
+        """How many times too large the gap is."""
+        if not now.model_gap:
+            return math.inf if now.model_gap is None else 0.0
+        return float(np.divide(now.model_gap, (self._options.ftol or DEFAULT_GAP) * now.stake))
 
     def _why_optimal(self, now: Candidate) -> str | None:
         options, errors = self._options, now.errors
@@ -134,8 +149,10 @@ class Endings:
             slack = now.slack <= max(TOLERANCE.complementarity * now.scale, 0.0)
             is_met = slack and norm <= target
             return f"the gradient norm, {norm:.2e}, is within the tolerance" if is_met else None
-        if now.gap is not None and now.gap <= (options.ftol or DEFAULT_GAP) * now.stake:
+        if now.gap is not None and self.excess_gap(now) <= 1:
             return f"the objective is proved to be within {now.gap:.2e} of its minimum"
+        if self.excess_gap(now) <= 1:
+            return f"by Newton's model, the objective is within {now.model_gap:.2e} of its minimum"
         if errors.over(self._tolerance) <= 1:
             return (
                 f"the violation is {errors.violation:.1e}, and the relative errors are "
@@ -145,12 +162,10 @@ class Endings:
         return None
 
     def _without_solution(self, now: Candidate, before: Candidate) -> Ending | None:
-        violations, runaway = self._violations, self._runaway
-        violations.append(now.errors.violation)
+        in_doubt, runaway = self._is_in_doubt(now, _DOUBT), self._runaway
         is_far = len(runaway) >= _RUNAWAY_ROUNDS and runaway[-1] > _FAR * runaway[0]
         is_far = is_far and self._falls_for_ever(now, now.x - before.x)
         last = is_far or self._idle > _MOST_IDLE
-        in_doubt = len(violations) > 2 * _DOUBT and violations[-1] > violations[-1 - _DOUBT] / 2
         if (last or in_doubt) and (ending := self._infeasible(last=last)):
             return ending
         if is_far and self._is_feasible:

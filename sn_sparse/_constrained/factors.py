@@ -19,6 +19,7 @@ from .._core.work import Work
 from .._kernels.jit import Array, Vector
 from .._linalg.augmented import AugmentedSystem
 from .._operators.design import StoredDesign
+from .._operators.design_input import as_design
 from .._operators.hessians import PROBING_LIMIT, from_products
 from .._steps.dense import cholesky
 from .._steps.preconditioner import Inverse, Jacobi, Preconditioner, padded
@@ -89,6 +90,7 @@ class Factor(Preconditioner):
 
     def __init__(self, *, whole: bool) -> None:
         self._order, self._is_whole = _Order(), whole
+        self._transposed: Any = None
 
     def _own(self, parts: Parts) -> Parts:
         return parts if self._is_whole else parts._replace(smooth=None)
@@ -123,6 +125,7 @@ class Factor(Preconditioner):
                     return best
                 entries += corner.nnz // 2
         price = forming + costs.augmented_analysis(entries, design.shape) / _FEW
+        price += costs.augmented_factor(0.0, entries, entries, sum(design.shape))
         is_ordered = self._order.system is not None
         if is_ordered or (analyze and price < best[0]):
             system = self._order.of(parts) if analyze else self._order.system
@@ -154,7 +157,8 @@ class Factor(Preconditioner):
             return _by_columns(parts)
         if self.name == "row-cholesky":
             self.apply_cost = 2 * design.pass_cost + np.count_nonzero(weights) ** 2 / 2
-            return _by_rows(parts)
+            self._transposed = self._transposed or as_design(design.matrix().T, "A")
+            return _by_rows(parts, self._transposed)
         system = self._order.of(parts)
         solve = system.factor_whole(weights, diagonal, work.check_time)
         self.apply_cost = costs.sparse_solve(system.fill, sum(design.shape))
@@ -172,17 +176,17 @@ def _parts_of(problem: Subproblem) -> Parts:
 
 
 def _row_space_cost(design: StoredDesign, height: int) -> float:
-    share, width = height / max(design.shape[0], 1), design.shape[1]
-    if design.columns is None:
-        return costs.dense_gram(height * width, height) + costs.dense_factor(height)
-    counts = share * design.column_sizes[0]
-    pairs = float(np.sum(counts * counts)) + design.entries
-    return costs.SPARSE_PAIR / 2 * pairs + costs.dense_factor(height) + 40 * costs.CALL
+    forming = costs.dense_gram(height * design.shape[1], height)
+    if design.columns is not None:
+        counts = height / max(design.shape[0], 1) * design.column_sizes[0]
+        pairs = costs.entry_pairs(float(np.sum(counts * counts)), design.entries)
+        forming = min(forming, costs.sparse_gram(pairs, height))
+    return forming + costs.dense_factor(height)
 
 
 def _shifted_cholesky(matrix: Array, diagonal: Vector) -> Inverse:
     np.fill_diagonal(matrix, diagonal * (1 + _SHIFT))
-    return cholesky(matrix) if diagonal.size else np.copy
+    return cholesky(matrix)
 
 
 def _by_columns(parts: Parts) -> SaddleInverse:
@@ -200,18 +204,16 @@ def _by_columns(parts: Parts) -> SaddleInverse:
     return inverse
 
 
-def _by_rows(parts: Parts) -> SaddleInverse:
+def _by_rows(parts: Parts, transposed: StoredDesign) -> SaddleInverse:
     design, weights, diagonal, _, _ = parts
-    curved, scale = np.flatnonzero(weights), 1 / np.sqrt(diagonal)
-    rows = design.matrix()[curved]
-    rows = rows @ sp.diags(scale) if sp.issparse(rows) else rows * scale
-    kernel = rows @ rows.T
-    kernel = kernel.toarray() if sp.issparse(kernel) else kernel
+    curved, scale = np.flatnonzero(weights), 1 / diagonal
+    if curved.size == 0:
+        return lambda a, b: (scale * a, np.zeros(b.size))
+    kernel = (transposed if weights.all() else transposed.select_columns(curved)).gram(scale)
     solve = _shifted_cholesky(kernel, kernel.diagonal() + 1 / weights[curved])
 
     def inverse(a: Vector, b: Vector) -> tuple[Vector, Vector]:
-        scaled = scale * a
-        y = solve(rows @ scaled - b[curved])
-        return scale * (scaled - rows.T @ y), padded(y, curved, b.size)
+        y = padded(solve((design.times(scale * a) - b)[curved]), curved, b.size)
+        return scale * (a - design.transposed_times(y)), y
 
     return inverse

@@ -12,8 +12,9 @@ import scipy.sparse as sp
 
 from .. import _costs as costs
 from .._core.hessian import Hessian
-from .._core.objective import Evaluation
+from .._core.objective import DOUBLE, Evaluation
 from .._kernels.jit import Array, Vector
+from .._newton.point import RESOLVED
 from .._operators.design import StoredDesign
 from .._operators.design_input import as_design
 from .._operators.hessians import as_ridge
@@ -63,10 +64,7 @@ class Curvatures:
         """`wants_matrix` tells that the caller has named a solver, which may need one."""
         self.blocks, self.dim, self.factors = blocks, dim, Factors()
         self._operators = OperatorHessians(seeks_matrix=True)
-        wants_matrix |= any(block.envelope.groups for block in blocks)
-        self.assembly = (
-            Assembly(blocks, dim) if wants_matrix and is_assembled_cheaply(blocks) else None
-        )
+        self._wants_matrix = wants_matrix or any(block.envelope.groups for block in blocks)
         self._latest: tuple[Evaluation, Smooth] | None = None
         # A row with one entry adds to the diagonal alone. The others couple the unknowns.
         self._coupled: list[Array | slice] = []
@@ -86,6 +84,11 @@ class Curvatures:
         ):
             coupling = as_design(coupling.matrix().toarray(), "A")
         self.coupling: StoredDesign = coupling
+
+    @cached_property
+    def assembly(self) -> Assembly | None:
+        is_of_use = self._wants_matrix and is_assembled_cheaply(self.blocks)
+        return Assembly(self.blocks, self.dim) if is_of_use else None
 
     def of_f(self, smooth: Evaluation) -> Smooth:
         latest = self._latest
@@ -154,6 +157,14 @@ class Smooth:
         if (gram := self.hessian.gram) is not None:
             return bool(gram.design.row_lengths.max(initial=0) <= 1)
         return as_ridge(self.hessian) is not None
+
+    @cached_property
+    def multiple_of_identity(self) -> float:
+        """Or 0 if it is none, as a product with a random vector tells."""
+        probe = np.random.default_rng(0).uniform(1, 2, self.hessian.dim)
+        ratios = self.hessian.product(probe) / probe
+        is_even = np.ptp(ratios) <= RESOLVED * max(DOUBLE, self.hessian.noise) * ratios[0]
+        return float(ratios.mean()) if is_even else 0.0
 
     def parts(self, design: StoredDesign, weights: Vector, ridge: Vector) -> Parts:
         whole = None if self.is_diagonal else self.hessian

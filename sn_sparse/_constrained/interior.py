@@ -8,8 +8,9 @@ rounds take over where they stop gaining. The predictor and the corrector are Me
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,19 +24,21 @@ from .kinks import Kinks
 from .optimality import Candidate, assess
 from .saddle import Residuals, SaddleSystem
 from .splitting import Splitting
-from .units import Units
+from .units import FAR_END, Units
 
 # The proximal weights on x and on y, in the run's units: for the start, at first, and at least.
 _START_WEIGHT, _FIRST_WEIGHT, _LEAST_WEIGHT = 1e-4, 1e-9, 1e-15
-# They change by this factor: down if they hold back this share of a residual that matters beside
-# the gap, and up if a solve is so many times less accurate than was asked.
-_WEIGHT_FACTOR, _HELD_BACK, _MATTERS, _SPOILT = 10.0, 0.1, 1e-5, 10.0
+# They change by this factor: down if they hold back this share of a residual that matters, and up
+# if a solve is so many times less accurate than was asked.
+_WEIGHT_FACTOR, _HELD_BACK, _SPOILT = 10.0, 0.1, 10.0
+# Shares of the worst error: what matters, and the least gap. And that error's own least size.
+_MATTERS, _LEAST_GAP, _LEAST_WORST = 1e-7, 1e-6, 1e-12
 _MOST_ATTEMPTS, _MOST_HALVINGS = 4, 30
 # A solve may leave this share of a residual, and its square of the gap.
 _FORCING = 1e-2
-# The start is this many times further inside than the first step suggests, and at least as far as
-# this share of the rows. No side's product begins at more than this multiple of the usual.
-_ROOM, _MOST_ROWS, _UNEVEN = 3.0, 0.9, 1e4
+# At the start, slacks are at least as large as for this share of the rows, and no side's product
+# is more than this multiple of the usual.
+_MOST_ROWS, _UNEVEN = 0.9, 1e4
 # A start that is nearer to a hard bound than the first share of that room moves in by the second.
 _TOO_NEAR, _STEP_INSIDE = 1e-6, 0.1
 # A step goes this share of the way to the nearest side. A predictor this short is not trusted.
@@ -44,6 +47,17 @@ _SHARE_OF_WAY, _SHORT = 0.995, 0.1
 _MOST_FALL = 1e-3
 # f may bend this many times more along a step than its Hessian says.
 _MOST_BEND = 2.0
+
+
+class Manner(NamedTuple):
+    #: The start is this many times further inside than a step of least squares suggests.
+    room: float
+    #: A residual that has fallen by this factor more than the gap then falls in step with it.
+    ahead: float
+
+
+#: The second is slower, and is tried where the first gets stuck.
+MANNERS = Manner(3.0, 0.1), Manner(100.0, 1e3)
 
 
 class _Step(NamedTuple):
@@ -58,8 +72,14 @@ class InteriorPath:
     """Its rows are in the order of `Curvatures.layout`, and a kept psi is the last block."""
 
     def __init__(
-        self, splitting: Splitting, start: Evaluation, curvatures: Curvatures, units: Units
+        self,
+        splitting: Splitting,
+        start: Evaluation,
+        curvatures: Curvatures,
+        units: Units,
+        manner: Manner,
     ) -> None:
+        self._manner = manner
         dim, self._kept = start.x.size, splitting.kept
         self.splitting, self._smooth = splitting.released(dim), start
         self._curvatures, self._units = curvatures, units
@@ -72,7 +92,8 @@ class InteriorPath:
         self._is_exact = (kinks.rows >= kinks.height - dim) & (splitting.exact is not None)
         # The bounds of a kept psi hold at every point, since f may not exist beyond them.
         self._is_hard = self._is_exact & (kinks.side_counts == 1) & splitting.is_kept
-        self._sigma = self._delta = _FIRST_WEIGHT
+        self._weights, self._holds_back = np.full(2, _FIRST_WEIGHT), np.zeros(2, bool)
+        self._first: tuple[Vector, float] | None = None  # the residuals and the gap
         self._reach = float(np.abs(start.x).max())
         self._y = self._gaps = self._slacks = np.zeros(0)
         #: Before the latest step: the residuals, and the gaps and slacks.
@@ -114,10 +135,15 @@ class InteriorPath:
 
         offsets = self._offsets(self._smooth.x) * roots
         primal = max(_typical((smooth.x + x) * columns), _largest(kinks.excesses(offsets)))
-        if has_sides.any():
-            primal = max(primal, float(np.quantile(np.abs(offsets[has_sides]), _MOST_ROWS)))
+        if (is_near := has_sides & (np.abs(kinks.at) < FAR_END)).any():
+            primal = max(primal, float(np.quantile(np.abs(offsets[is_near]), _MOST_ROWS)))
         dual = max(_typical(self._smooth.gradient / columns), _largest((y / roots)[has_sides]))
-        primal, dual = _ROOM * (primal or dual or 1.0), _ROOM * (dual or primal or 1.0)
+        if not moves:
+            primal = _typical((smooth.x + x) * columns)
+        primal = max(primal, self._units.length / math.sqrt(x.size))
+        primal, dual = (
+            self._manner.room * (size or 1.0) for size in (primal or dual, dual or primal)
+        )
         self._step_inside(primal / columns)
 
         owners = kinks.owners
@@ -146,57 +172,71 @@ class InteriorPath:
         misses = self._offsets(smooth.x) - kinks.softness * self._y
         misses += kinks.by_kink(kinks.signs * slacks)
         self.residuals = system.norms(gradient, misses)
-        share, sizes = self._relative_gap()
-        least = max(_FORCING**2 * share, RESOLVED * smooth.epsilon / 3)
-        allowed = Residuals(
-            *(max(_FORCING * r, least * s) for r, s in zip(self.residuals, sizes, strict=True))
-        )
+        residuals, sizes = np.array(self.residuals), self._sizes()
+        relative_gap = min(1.0, gap / sizes.prod())
+        least = max(_FORCING**2 * relative_gap, RESOLVED * smooth.epsilon / 3)
+        allowed = Residuals(*np.maximum(_FORCING * residuals, least * sizes))
+        self._first = self._first or (residuals, gap)
 
-        def towards(changes: Vector) -> _Step:
-            """The step that changes each side's product by so much."""
-            shifted = misses + kinks.by_kink(kinks.signs * changes / gaps)
-            x, y, error = system.solve(gradient, shifted, allowed)
+        def towards(changes: Vector, shares: Any = (1.0, 1.0)) -> _Step:
+            """It changes each side's product by so much, and removes these shares of residuals."""
+            shifted = shares[1] * misses + kinks.by_kink(kinks.signs * changes / gaps)
+            x, y, error = system.solve(shares[0] * gradient, shifted, allowed)
             along = kinks.signs * y[kinks.owners]
             return _Step(x, y, along, (changes - slacks * along) / gaps, error)
 
-        step, resistances = None, kinks.softness + kinks.by_kink(slacks / gaps)
-        for _ in range(_MOST_ATTEMPTS):
-            weights = 1 / (resistances + np.where(self._is_hard, 0.0, self._delta / system.units))
-            with suppress(np.linalg.LinAlgError):
-                system.factor(self._curvatures.of_f(smooth), weights, self._sigma, work)
-                step = towards(-products)
-                if step.error <= _SPOILT or not system.is_exact:
-                    break
-            self._sigma, self._delta = _WEIGHT_FACTOR * self._sigma, _WEIGHT_FACTOR * self._delta
-        if step is None:
-            raise np.linalg.LinAlgError
+        step = self._predictor(lambda: towards(-products), work)
+        # What a unit of each residual may do to the objective, and the most that anything does.
+        levers = np.array(
+            [sizes[1], max(sizes[0], system.norms(gradient, self._y / system.units).primal)]
+        )
+        worst = max(gap, *(residuals * levers), _LEAST_WORST * sizes.prod())
         if gap:
             primal, dual = self._lengths(step, 1.0)
             fall = dot(gaps + dual * step.gaps, slacks + primal * step.slacks) / gap
-            target = gap / gaps.size * min(1.0, max(fall, _MOST_FALL)) ** 3
+            fall = min(1.0, max(fall, _MOST_FALL)) ** 3
+            # Where no point is strictly inside, a residual that outran the gap would drive the
+            # other unknowns far out. And a gap that outran them would fix the active rows too soon.
+            is_ahead = residuals * self._first[1] < self._manner.ahead * self._first[0] * gap
+            target = max(fall * gap, min(gap, _LEAST_GAP * (residuals * levers).max())) / gaps.size
             trust = 1.0 if min(primal, dual) > _SHORT else primal * dual
-            step = towards(target - products - trust * step.gaps * step.slacks)
+            step = towards(target - products - trust * step.gaps * step.slacks, 1 - fall * is_ahead)
 
-        held = system.norms(
-            self._sigma * self._units.columns * step.x, self._delta * step.y / system.units
-        )
-        self._sigma, self._delta = (
-            max(weight / _WEIGHT_FACTOR, _LEAST_WEIGHT)
-            if part > max(_HELD_BACK * residual, _MATTERS * max(share, 1e-12) * size)
-            else weight
-            for weight, part, residual, size in zip(
-                (self._sigma, self._delta), held, self.residuals, sizes, strict=True
-            )
-        )
+        sigma, delta = self._weights
+        held = system.norms(sigma * self._units.columns * step.x, delta * step.y / system.units)
+        matters = _MATTERS * worst / levers
+        self._holds_back = held > np.maximum(_HELD_BACK * residuals, matters)
+        self._weights = np.maximum(self._weights / _WEIGHT_FACTOR**self._holds_back, _LEAST_WEIGHT)
         return step
 
-    def _relative_gap(self) -> tuple[float, Residuals]:
-        """Also the sizes of the gradient and of x, to whose product it is relative."""
+    def _predictor(self, solve: Callable[[], _Step], work: Work) -> _Step:
+        """Factor and solve, with larger proximal weights for as long as rounding spoils that."""
+        kinks, system, step = self._kinks, self._system, None
+        resistances = kinks.softness + kinks.by_kink(self._slacks / self._gaps)
+        for attempt in range(_MOST_ATTEMPTS):
+            if attempt:  # at first, spare one that alone holds the run back
+                is_spared = (
+                    self._holds_back & ~self._holds_back[::-1] & (attempt < _MOST_ATTEMPTS - 1)
+                )
+                self._weights = self._weights * _WEIGHT_FACTOR**~is_spared
+            sigma, delta = self._weights
+            weights = 1 / (resistances + np.where(self._is_hard, 0.0, delta / system.units))
+            with suppress(np.linalg.LinAlgError):
+                system.factor(self._curvatures.of_f(self._smooth), weights, sigma, work)
+                step = solve()
+                if step.error <= _SPOILT or not system.is_exact:
+                    break
+        if step is None:
+            raise np.linalg.LinAlgError("no factor")
+        return step
+
+    def _sizes(self) -> Vector:
+        """Of the gradient's terms and of x, to which the two residuals are relative."""
         smooth, columns = self._smooth, self._units.columns
         terms = np.abs(smooth.gradient) + self._curvatures.of_f(smooth).diagonal * np.abs(smooth.x)
         slope = math.sqrt(dot(terms, terms / columns)) or 1.0
         length = math.sqrt(dot(smooth.x, smooth.x * columns)) or 1.0
-        return min(1.0, self.gap / slope / length), Residuals(slope, length)
+        return np.array([slope, length])
 
     def _lengths(self, step: _Step, share: float) -> tuple[float, float]:
         """For x and for y: this share of the way to the nearest side, or the whole step."""

@@ -60,6 +60,8 @@ class Candidate:
     stake: float
     #: A bound on `F(x) - min F`, if f is known to be strongly convex.
     gap: float | None = None
+    #: The same, also where it rests on a user's Hessian being the same everywhere.
+    model_gap: float | None = None
 
     @property
     def x(self) -> Vector:
@@ -83,9 +85,10 @@ def assess(
     units: Units,
     reach: float,
     psi_subgradient: Vector | None = None,
+    curvature: float = 0.0,
 ) -> Candidate:
     """Everything is computed afresh from x and the multipliers. `reach` is the size of x that
-    stands in for an unknown at zero.
+    stands in for an unknown at zero. A `curvature` is that of f in every direction, as observed.
     """
     x, kept = smooth.x, splitting.kept
     residual, squares, fun = smooth.gradient.copy(), np.zeros(x.size), smooth.value
@@ -114,11 +117,16 @@ def assess(
     scale = coarseness * (abs(fun) + share * dot(terms + share * hessian.diagonal * extent, extent))
     error = slack + dot(np.abs(residual), np.abs(x))
     errors = Errors(violation, _ratio(np.abs(residual), sizes), _ratio(error, scale))
-    gap = None
-    if smooth.trusted and hessian.modulus.all() and not splitting.has_constraints:
-        gap = slack + dot(residual, residual / hessian.modulus) / 2
+    gap = model_gap = None
+    if not splitting.has_constraints:
+        if smooth.trusted and hessian.modulus.all():
+            gap = model_gap = slack + dot(residual, residual / hessian.modulus) / 2
+        elif curvature:
+            model_gap = slack + dot(residual, residual) / curvature / 2
     stake = min(abs(fun), _PENALTY_FACTOR * abs(fun - smooth.value) or math.inf)
-    return Candidate(smooth, fun, multipliers, residual, sizes, errors, slack, scale, stake, gap)
+    return Candidate(
+        smooth, fun, multipliers, residual, sizes, errors, slack, scale, stake, gap, model_gap
+    )
 
 
 def slack_of(splitting: Splitting, x: Vector, envelopes: Sequence[Local]) -> float:

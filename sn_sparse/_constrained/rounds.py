@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._newton.result import Outcome
 from .._newton.solve import solve
 from .._newton.stopping import StoppingRule
 from .._steps.rebuilding import RebuildPolicy
+from .._steps.smooth import KeptPreconditioners
 from .audit import has_negative_curvature
 from .envelopes import Centre
 from .hessian import Curvatures
@@ -57,11 +59,15 @@ class Rounds:
     ) -> None:
         self.splitting, self._settings = splitting, settings
         self.curvatures, self.units = curvatures, units
-        policy = RebuildPolicy(curvatures.factors.candidates(), cheap=_CHEAP_FACTOR)
-        self._kept = {} if curvatures.assembly else {start.x.size: policy}
         self._reach = float(np.abs(start.x).max())
         self._begin(start, [np.zeros(rows.size) for rows in units.rows], *_COLD)
         self.latest = self._assess(self._lagrangian()._evaluate_first(Work()), None)
+
+    @cached_property
+    def _kept(self) -> KeptPreconditioners:
+        """An assembled matrix gets the usual preconditioners, which the first round chooses."""
+        policy = RebuildPolicy(self.curvatures.factors.candidates(), cheap=_CHEAP_FACTOR)
+        return {} if self.curvatures.assembly else {self.smooth.x.size: policy}
 
     def resume(self, near: Candidate) -> None:
         self._begin(near.smooth, near.multipliers[: len(self.centres)], *_WARM)

@@ -13,8 +13,10 @@ from .constraints import stacked
 from .hessian import Curvatures
 from .splitting import Splitting, unlimited
 
-# An end this near to zero is likely a rounding error of zero, and tells nothing of x.
-_NO_END = 1e-12
+#: An end from this size on likely stands for none, and tells nothing of x.
+FAR_END = 1e15
+# Nor does one under this share of 1 and of the largest, which is likely a zero that was rounded.
+_TINY_END = 1e-8
 
 
 class Units(NamedTuple):
@@ -41,7 +43,8 @@ def find_units(splitting: Splitting, start: Evaluation, curvatures: Curvatures) 
         columns, typical = np.where(is_curved, diagonal, typical * columns), 1.0
     rows = _row_weights(splitting, columns)
     slope = math.sqrt(dot(start.gradient, start.gradient / columns))
-    length = _length(splitting, start.x, columns, rows)
+    kept = [columns][: splitting.is_kept]
+    length = _length(splitting.released(start.x.size), start.x, columns, rows + kept)
     unit = typical * is_curved.mean()
     if length or not unit:
         unit = max(unit, slope / (length or 1.0))
@@ -60,16 +63,16 @@ def _row_weights(splitting: Splitting, columns: Vector) -> list[Vector]:
 
 def _length(splitting: Splitting, x: Vector, columns: Vector, rows: list[Vector]) -> float:
     """A guess at the length of the solution: that of x and its violations, or of the ends."""
-    squares, far = weighted_dot(x, columns, x), [np.zeros(0)]
+    squares, sizes, roots = weighted_dot(x, columns, x), [np.zeros(0)], [np.zeros(0)]
     for block, weights in zip(splitting.blocks, rows, strict=True):
         if (ends := block.envelope.ends) is not None:
             z = block.design.times(x)
             excess = z - block.envelope.project(z)
             squares += weighted_dot(excess, weights, excess)
-            far += [
-                np.where(np.abs(end) > _NO_END, np.abs(end), 0.0) * np.sqrt(weights) for end in ends
-            ]
-    ends_away = np.concatenate(far)
-    ends_away = ends_away[(ends_away > 0) & np.isfinite(ends_away)]
-    typical = np.median(ends_away) ** 2 * min(x.size, ends_away.size) if ends_away.size else 0.0
+            sizes += [np.broadcast_to(np.abs(end), weights.shape) for end in ends]
+            roots += 2 * [np.sqrt(weights)]
+    size = np.concatenate(sizes)
+    size[size >= FAR_END] = 0.0
+    away = (size * np.concatenate(roots))[size > _TINY_END * min(1.0, size.max(initial=0.0))]
+    typical = np.median(away) ** 2 * min(x.size, away.size) if away.size else 0.0
     return math.sqrt(max(squares, typical))

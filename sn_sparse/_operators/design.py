@@ -44,6 +44,11 @@ class Design(ABC):
     #: How many times each row counts in `column_sizes`, if not once.
     row_counts: Vector | None = None
 
+    @property
+    def grid(self) -> Any:
+        """Itself, if it is a `GridDifferences`."""
+        return None
+
     @abstractmethod
     def times(self, v: Vector) -> Vector:
         """A v."""

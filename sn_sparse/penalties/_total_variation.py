@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._core.penalty import Part
 from .._inputs.checks import as_count
-from .._operators.design import StoredDesign
+from .._operators.grid import GridDifferences
 from ._compiled import weights
 from ._composite import Composite
 from ._group_lasso import GroupLasso
@@ -30,16 +30,10 @@ class TotalVariation(Composite):
         weight = weights(np.ravel(weight) if np.ndim(weight) else weight, "weight")
         self._shape = shape if sum(length > 1 for length in shape) > 1 else None
 
-        # The differences that start at one entry are neighbouring rows.
-        has_next = np.subtract(shape, 1) > np.indices(shape, np.int32).reshape(len(shape), -1).T
-        entries, axes = np.nonzero(has_next)
-        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
-        columns = np.column_stack([entries, entries + strides[axes]]).astype(np.uint32).ravel()
-        starts = np.arange(0, columns.size + 1, 2, dtype=np.uint64)
-        design = StoredDesign(starts, columns, np.tile([-1.0, 1.0], entries.size), size)
-        if isotropic and self._shape:  # the last entry alone starts no difference
-            counts = has_next[:-1].sum(axis=1)
-            h: Any = GroupLasso._of_runs(counts, weight[:-1] if weight.ndim else weight)
+        lengths, weight = tuple(n for n in shape if n > 1) or (1,), np.full(size, weight)
+        design = GridDifferences(lengths, weight, isotropic=bool(isotropic and self._shape))
+        if design.isotropic:  # the last entry alone starts no difference
+            h: Any = GroupLasso._of_runs(design.has_next.sum(axis=0)[:-1], weight[:-1])
         else:
-            h = L1(weight[entries] if weight.ndim and entries.size else weight.flat[0])
+            h = L1(weight[design.entry_of_row] if np.ptp(weight) else weight[0])
         self._parts = [Part(h, design)]

@@ -33,7 +33,7 @@ def by_projected_gradients(point, D, size, weight):
     """The prox of the norms of each `size` rows of D in turn."""
     y, step = np.zeros(D.shape[0]), 1 / np.linalg.norm(D, 2) ** 2
     ahead = y
-    for k in range(6000):
+    for k in range(3000):
         groups = (ahead + step * D @ (point - D.T @ ahead)).reshape(-1, size)
         lengths = np.linalg.norm(groups, axis=1, keepdims=True)
         y, before = (groups / np.maximum(lengths / weight, 1)).ravel(), y
@@ -88,7 +88,8 @@ def test_the_fused_lasso_thresholds_the_fused_signal_to_exact_zeros(lasso):
 
 @pytest.mark.parametrize("shape", [(8, 9), (3, 4, 4)])
 @pytest.mark.parametrize("kind", ["quadratic", "least squares", "own"])
-def test_isotropic_denoising_agrees_with_projected_gradients(shape, kind):
+@pytest.mark.parametrize("solver", ["auto", "cg"])
+def test_isotropic_denoising_agrees_with_projected_gradients(shape, kind, solver):
     image = signal(*shape)
     units = np.eye(image.size).reshape(-1, *shape)
     D = np.array([np.moveaxis(forward_differences(unit), 0, -1).ravel() for unit in units]).T
@@ -98,12 +99,36 @@ def test_isotropic_denoising_agrees_with_projected_gradients(shape, kind):
         "own": sn.Oracle(lambda x: np.sum((x - image) ** 2) / 2, lambda x: x - image),
     }[kind]
     psi = TotalVariation(shape, 0.2) + Box(0.05, 0.9)
-    result = sn.minimize(f, image, psi=TotalVariation(shape, 0.2))
+    result = sn.minimize(f, image, psi=TotalVariation(shape, 0.2), solver=solver)
     best = by_projected_gradients(image.ravel(), D, len(shape), 0.2).reshape(shape)
     assert result.success and result.x == pytest.approx(best, abs=3e-4)
-    boxed = sn.minimize(f, image, psi=psi)
+    boxed = sn.minimize(f, image, psi=psi, solver=solver)
     assert boxed.success and (boxed.x.min(), boxed.x.max()) == (0.05, 0.9)
     assert boxed.fun < result.fun + np.sum((best.clip(0.05, 0.9) - best) ** 2)
+
+
+@pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("shape", [(3, 700), (50, 1, 31), (9, 10, 11)])
+def test_sweeps_agree_with_newton_rounds_across_their_chunks(shape, isotropic):
+    image, weight = signal(*shape), np.random.default_rng(2).uniform(0, 0.2, shape)
+    f = LeastSquares(sp.identity(image.size), image.ravel(), C=3.0)
+    psi = TotalVariation(shape, weight, isotropic) + ElasticNet(0.1, 0.2) + Box(-0.1, 0.9)
+    swept, plain = (sn.minimize(f, psi=psi, solver=solver) for solver in ("auto", "cg"))
+    assert {record.kind for record in swept.trace} == {"sweeps"}
+    assert swept.success and plain.success
+    assert -plain.gap - 1e-10 <= swept.fun - plain.fun <= swept.gap + 1e-10
+
+
+def test_sweeps_give_way_where_f_is_quadratic_only_at_the_start():
+    image = signal(6, 6)
+    f = sn.Oracle(
+        lambda x: np.sum(np.cosh(x - image)),
+        lambda x: np.sinh(x - image),
+        hessp=lambda x, v: np.cosh(x - image) * v,
+    )
+    psi = TotalVariation((6, 6), 0.3)
+    result, plain = (sn.minimize(f, image, psi=psi, solver=solver) for solver in ("auto", "cg"))
+    assert result.success and result.fun == pytest.approx(plain.fun, rel=1e-7)
 
 
 @pytest.mark.parametrize("form", [sp.csr_matrix, aslinearoperator])

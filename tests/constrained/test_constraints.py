@@ -217,3 +217,28 @@ def test_a_quadratic_alone_solves_its_linear_system(form):
 def test_a_bad_matrix_is_refused(P, message):
     with pytest.raises(ValueError, match=message):
         Quadratic(P)
+
+
+@pytest.mark.parametrize("end", [9.9e19, 1e12])
+def test_ends_that_stand_for_none_do_no_harm(end):
+    qp = planted(3)
+    qp.lower, qp.upper = np.maximum(qp.lower, -end), np.minimum(qp.upper, end)
+    result = solve(qp)
+    assert result.success and result.x == pytest.approx(qp.x, abs=1e-6)
+
+
+def test_tiny_violations_that_add_up_are_no_success():
+    """The nearest convex sequence to a concave one is its line of least squares."""
+    t = np.linspace(0, 1, 5000)
+    bends = sp.diags([1.0, -2.0, 1.0], [0, 1, 2], (t.size - 2, t.size))
+    result = sn.minimize(distance_to(t - t * t), constraints=sn.LinearConstraint(bends, 0))
+    assert result.success and result.x == pytest.approx(np.mean(t - t * t), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["QE226", "DUALC8", "GOULDQP2", "CONT-050", "QGROW7"])
+def test_programs_of_maros_and_meszaros(shared_data, name):
+    from benchmarks import quadratic_programs
+
+    [qp] = quadratic_programs.programs([name])
+    success, x = quadratic_programs.ours(qp, None, None)
+    assert success and qp.error(x) <= 1e-7
