@@ -142,7 +142,7 @@ def _fit_and_write(fitter: Fitter, identity: dict[str, Any] | None, index_base: 
                     console.say(f"Resuming from {options.checkpoint}")
         team.broadcast(weights)
     try:
-        if fitter.l1_ratio and not problem.in_order:  # a checkpoint holds every weight
+        if fitter.l1_ratio and identity is None:  # a checkpoint holds every weight
             problem = problem.narrowed(options.cost, fitter.l1_ratio)
         path = Path(fitter.l1_ratio, points=1, tables={options.cost: weights})
         weights[:] = fitter.fit(problem, options.cost, path).table

@@ -96,20 +96,20 @@ class Problem:
         The design must not hold the model's constant yet.
         """
         model, design = self.model, self.samples.X
-        width = design.shape[1]
-        if width < _LEAST_NARROWED or getattr(design, "columns", None) is None:
+        width, own = design.shape[1], design.own
+        if width < _LEAST_NARROWED or design.total(np.array(getattr(own, "columns", None) is None)):
             return self
         if l1_ratio and math.inf > C and model.bounds is None and model.slope_limit < math.inf:
             # By Cauchy and Schwarz, no gradient of the loss in a column can be larger.
-            counts, squares = design.sizes_of_columns(self.samples.weights)
+            counts, squares = design.total(own.sizes_of_columns(self.samples.weights))
             steepest = C * model.slope_limit * np.sqrt(counts) * np.sqrt(squares)
             used = np.flatnonzero(steepest > l1_ratio * model.factors[:width])
         else:
-            used = np.flatnonzero(column_counts(design))
+            used = np.flatnonzero(design.total(column_counts(own)))
         if not 0 < used.size <= width / 2:
             return self
         kept = np.append(used, np.arange(width, model.factors.size))
-        samples = replace(self.samples, X=design.select_columns(used))
+        samples = replace(self.samples, X=design.rebuilt(lambda own: own.select_columns(used)))
         return replace(self, model=model.on(kept), samples=samples, whole=(model, kept))
 
     def sides(self, row: int) -> Array:

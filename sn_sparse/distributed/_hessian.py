@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from scipy.linalg.lapack import dtpttr, dtrttp
 
 from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
@@ -46,10 +47,13 @@ class RankSumHessian(Hessian):
 
     @cached_property
     def _matrix(self) -> Array:
-        lower = np.tri(self.dim, dtype=bool)
-        half = self._team.add_up((int(lower.sum()),), lambda: self._own.toarray()[lower])
-        full = np.empty(self.shape)
-        full[lower] = full.T[lower] = half
+        def packed() -> Vector:
+            own = self._own
+            return dtrttp((own.matrix() if own.form == "dense" else own.toarray()).T)[0]
+
+        half = dtpttr(self.dim, self._team.add_up((self.dim * (self.dim + 1) // 2,), packed))[0]
+        full = np.add(half, half.T, order="C")
+        np.fill_diagonal(full, half.diagonal())
         return full
 
     def matrix(self) -> Array:

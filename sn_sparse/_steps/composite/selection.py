@@ -19,6 +19,8 @@ from .entries import BlockEntries, matrix_entries
 _LEAST_ROOM, _ROOM_FACTOR = 200, 3
 # A matrix that costs no more than this many products is always worth having.
 _LEAST_PASSES = 6
+# With no columns to sweep, a block takes at least this many products, whatever the last one took.
+_LEAST_PRODUCTS = 20
 # A matrix with more entries than this must be smaller than the data. Otherwise each sweep over it
 # would cost more than one over the columns, and its memory would have no bound.
 _SMALL_MATRIX = 1 << 21
@@ -69,7 +71,7 @@ class WorkingSetChoice:
         if passes >= most_sweeps:
             self._columns, most_sweeps = None, math.inf  # one copy of the block's data is enough
             part = hessian if chosen.size == hessian.dim else hessian.restrict(chosen)
-            if _is_worth_forming(part, passes):
+            if _is_worth_forming(part, max(passes, _LEAST_PRODUCTS * (gram is None))):
                 return *_formed(part), math.inf
             if gram is None:
                 return part, None, math.inf
