@@ -1,8 +1,13 @@
-"""Two one-thread MPI ranks against one, on 5e7 nonzeros: `python -m benchmarks.mpi [FILE]`.
+"""Two one-thread MPI ranks against one. Linux only.
 
-Linux only. The generated data take 700 MB. If FILE is given, they are kept in it.
+    python -m benchmarks.mpi [command] [fits] [--rows N ...]
+
+`command` times all of `sn-sparse train` on 5e7 nonzeros, in a file of 700 MB.
+`fits` times the fitting alone, once kernels are loaded, on hashed clicks and on many classes.
+One rank takes the same routes as a process without MPI.
 """
 
+import argparse
 import json
 import shutil
 import subprocess
@@ -12,6 +17,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+
+from . import shape_data
+from .common import table
 
 ROWS, ROW_LENGTH, FEATURES = 500_000, 100, 100_000
 REPEATS = 3
@@ -24,6 +32,13 @@ status = dict(line.split(":", 1) for line in open("/proc/self/status"))
 os.write(1, (status["VmHWM"] + status["RssFile"]).replace("kB", "").encode())
 sys.exit(code)
 """
+# Its arguments are the commands, as JSON.
+SERIES_PROGRAM = """
+import json, sys
+from sn_sparse._cli import main
+sys.exit(max(main(words) for words in json.loads(sys.argv[1])))
+"""
+CLICK_FITS = {"L2": ["-s", "0", "-c", "0.1"], "L1": ["-s", "6", "-c", "0.1"]}
 
 
 def generate(path):
@@ -60,34 +75,72 @@ def run(ranks, data, folder):
     return facts["seconds"] | facts["all_reduces"] | facts["fits"][0] | measured
 
 
-def main():
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        data = Path(sys.argv[1]) if len(sys.argv) > 1 else folder / "data"
-        if not data.exists():
-            generate(data)
-        runs = [[run(ranks, data, folder) for ranks in (1, 2)] for _ in range(REPEATS)]
+def command(folder, _):
+    generate(data := folder / "data")
+    runs = [[run(ranks, data, folder) for ranks in (1, 2)] for _ in range(REPEATS)]
     one, two = (min(tries, key=lambda facts: facts["whole"]) for tries in zip(*runs, strict=True))
     assert abs(one["objective"] / two["objective"] - 1) < 2e-7
-    print("| | 1 rank | 2 ranks | ratio | target |\n|---|---|---|---|---|")
-    for title, key, target in (
-        ("whole command, s", "whole", "at least 1.6"),
-        ("reading, s", "reading", ""),
-        ("fitting, s", "fitting", ""),
+    print("| | 1 rank | 2 ranks | ratio |\n|---|---|---|---|")
+    for title, key in (("whole command", "whole"), ("reading", "reading"), ("fitting", "fitting")):
+        print(f"| {title}, s | {one[key]:.2f} | {two[key]:.2f} | {one[key] / two[key]:.2f} |")
+    for title, key in (
+        ("peak memory of a rank, MB", "peak"),
+        ("the same without library code, which ranks share", "own"),
     ):
-        print(
-            f"| {title} | {one[key]:.2f} | {two[key]:.2f} | {one[key] / two[key]:.2f} | {target} |"
-        )
-    for title, key, target in (
-        ("peak memory of a rank, MB", "peak", "at most 60%"),
-        ("the same without library code, which ranks share", "own", ""),
-    ):
-        share = two[key] / one[key]
-        print(f"| {title} | {one[key]:.0f} | {two[key]:.0f} | {share:.0%} | {target} |")
+        print(f"| {title} | {one[key]:.0f} | {two[key]:.0f} | {two[key] / one[key]:.0%} |")
     print(
         f"\nTwo ranks took {len(two['trace'])} steps, {two['hessian_products']} Hessian products "
-        f"and {two['rounds']} all-reduces, of {two['bytes'] / 1e6:.0f} MB in all."
+        f"and {two['rounds']} all-reduces, of {two['bytes'] / 1e6:.0f} MB in all.\n"
     )
+
+
+def write(path, X, y):
+    from sklearn.datasets import dump_svmlight_file
+
+    dump_svmlight_file(X, y, str(path), zero_based=False)
+
+
+def best_fit(ranks, options, folder):
+    """The report of the fastest among several fits in one job, of which the first loads kernels."""
+    reports = [folder / f"report{k}.json" for k in range(REPEATS)]
+    words = ["train", "--mpi", "-q", "-m", "1", "-B", "1", *options, str(folder / "data")]
+    series = json.dumps([[*words, "/dev/null", "--report", str(report)] for report in reports])
+    launch = [MPIEXEC, "-n", str(ranks), sys.executable, "-c", SERIES_PROGRAM]
+    subprocess.run([*launch, series], check=True)
+    facts = [json.loads(report.read_text()) for report in reports]
+    return min(facts, key=lambda each: each["seconds"]["fitting"])
+
+
+def compared(title, options, folder):
+    one, two = (best_fit(ranks, options, folder) for ranks in (1, 2))
+    assert abs(one["fits"][0]["objective"] / two["fits"][0]["objective"] - 1) < 2e-7
+    alone, shared, sent = one["seconds"]["fitting"], two["seconds"]["fitting"], two["all_reduces"]
+    figures = [f"{alone:.2f}", f"{shared:.2f}", f"{alone / shared:.2f}x"]
+    return [title, *figures, sent["rounds"], f"{sent['bytes'] / 1e6:.0f}"]
+
+
+def fits(folder, options):
+    rng, rows = np.random.default_rng(0), []
+    for height in options.rows:
+        X = shape_data.clicks(rng, height, 2**20)
+        write(folder / "data", X, shape_data.labels(rng, X, 2, rare=True))
+        for penalty, words in CLICK_FITS.items():
+            rows.append(compared(f"Clicks, {height:,} rows, {penalty}", words, folder))
+    X = shape_data.text(rng, 50_000, 10_000)
+    write(folder / "data", X, shape_data.labels(rng, X, 20))
+    rows.append(compared("Texts, 50,000 rows, 20 classes", ["--multinomial"], folder))
+    print(table(["Fit", "1 rank (s)", "2 ranks (s)", "Ratio", "All-reduces", "MB sent"], rows))
+
+
+def main():
+    tables = {"command": command, "fits": fits}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", help=f"some of {', '.join(tables)}; by default all")
+    parser.add_argument("--rows", type=int, nargs="+", default=[250_000, 10**6], help="of clicks")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in options.tables or tables:
+            tables[name](Path(folder), options)
 
 
 if __name__ == "__main__":

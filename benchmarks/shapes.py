@@ -21,6 +21,7 @@ import statistics
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -219,12 +220,10 @@ def leads(chosen, options, clock):
 
 
 def _cost(problem, clock):
-    """Seconds and bytes, from the same fit."""
-    seconds = []
-    memory = peak_memory(
-        lambda: seconds.append(clock.time(lambda: fit_ours(problem, clock.threads))[0])
-    )
-    return np.array([seconds[0], memory])
+    """Seconds and bytes, from two fits, since tracing memory slows a small fit most."""
+    fit = partial(fit_ours, problem, clock.threads)
+    memory = peak_memory(fit)
+    return np.array([clock.best(fit)[0], memory])
 
 
 def growth(chosen, options, clock):
@@ -239,6 +238,9 @@ def growth(chosen, options, clock):
             print(f"    {cell}: {before[0]:.3f} s, then {after[0]:.3f} s", flush=True)
     print("\nAt ten times the size, the growth of time and of memory, over ten:\n")
     print(grid({cell: "{:.2f}, {:.2f}".format(*ratio) for cell, ratio in ratios.items()}))
+    for k, name in enumerate(("time", "memory")):
+        worst = max(ratios, key=lambda cell, k=k: ratios[cell][k])
+        print(f"The most for {name}: {ratios[worst][k]:.2f} on {worst}.")
 
 
 def embeddings(_, options, clock):
@@ -247,7 +249,7 @@ def embeddings(_, options, clock):
     peers = {name: shape_peers.installed()[0][name] for name in ("newton-cg", "lbfgs")}
     for classes in (20, 100):
         problem = Problem(X, shape_data.labels(rng, X, classes), None, 1.0, 0.0, "free")
-        r = race(problem, peers, clock, 2 * options.cap)
+        r = race(problem, peers, clock, 3 * options.cap)
         fit = peers[r.peer or "newton-cg"](problem)
         theirs = peak_memory(lambda fit=fit: fit(0.1))
         figures = [f"{r.ours:.2f}", r.peer or "none finished", r.shown(r.ours), r.shown(r.defaults)]
@@ -263,7 +265,7 @@ def main():
     parser.add_argument("--only", default="", help="the cells whose names match this expression")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--size", type=float, default=1.0, help="a factor on the size of the data")
-    parser.add_argument("--cap", type=float, default=3.0, help="the largest lead to measure")
+    parser.add_argument("--cap", type=float, default=2.0, help="the largest lead to measure")
     parser.add_argument("--busy", action="store_true", help="one thread, and its processor time")
     options = parser.parse_args()
     clock = Clock(time.process_time, signal.ITIMER_PROF, 1) if options.busy else Clock()

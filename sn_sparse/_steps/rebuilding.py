@@ -5,6 +5,7 @@ build would. They rest on counts, never on the clock, so a run is reproducible.
 """
 
 import math
+import weakref
 from collections.abc import Sequence
 
 from .preconditioner import Inverse, Preconditioner
@@ -27,7 +28,8 @@ class RebuildPolicy:
         self.candidates, self._reuse, self._cheap = list(candidates), reuse, cheap
         self.level = 0
         self._inverse: Inverse | None = None
-        self._built_for: tuple[Subproblem, float] | None = None
+        # A strong reference would keep an old Hessian in memory.
+        self._built_for: tuple[weakref.ref[Subproblem], float] | None = None
         # The digits that an iteration gained while the inverse was fresh; the cost lost since.
         self._fresh_rate = math.inf
         self._lost = self._last_loss = self._spent = 0.0
@@ -38,7 +40,7 @@ class RebuildPolicy:
 
     def is_fresh(self, problem: Subproblem, lam: float) -> bool:
         built_for = self._built_for
-        return built_for is not None and built_for[0] is problem and built_for[1] == lam
+        return built_for is not None and built_for[0]() is problem and built_for[1] == lam
 
     def begin(self, problem: Subproblem, lam: float) -> Inverse:
         """The inverse with which to begin a solve."""
@@ -98,7 +100,7 @@ class RebuildPolicy:
             if level == 0:
                 raise
             return self._retire(problem, lam)
-        self._built_for = (problem, lam)
+        self._built_for = (weakref.ref(problem), lam)
         self._lost = self._last_loss = 0.0
         return self._inverse
 
