@@ -115,6 +115,8 @@ class Problem:
     def sides(self, row: int) -> Array:
         """How many samples count for the row's class, and how many against it."""
         signs, weights = self.model.targets(self.samples, row)
+        if self.model.scheme == "multinomial":
+            signs = np.where(signs == row, 1.0, -1.0)
         own = [np.count_nonzero(side * signs * weights > 0) for side in (1, -1)]
         return self.samples.X.total(np.array(own, np.float64))
 

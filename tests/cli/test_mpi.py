@@ -32,6 +32,7 @@ def test_ranks_agree_with_one_process(cli, ranks):
     Path("sorted").write_text("".join(lines))  # each rank sees other labels
     Path("packed").write_bytes(gzip.compress(MULTICLASS.read_bytes()))
     Path("tiny").write_text("7 1:1\n5 0:2 900:1\n")  # leaves a rank with no rows
+    Path("hashed").write_text(BINARY.read_text() + "1 20000:9 30000:0.5\n")  # on the last rank only
     Path("bad").write_text("".join(lines) + "1 2:x\n")
     cases = [
         ([BINARY], {}),
@@ -40,6 +41,7 @@ def test_ranks_agree_with_one_process(cli, ranks):
         (["-s", 5, "packed"], {}),
         (["-s", 11, REGRESSION], {}),
         (["tiny"], {}),
+        (["-s", 6, "-B", 1, "hashed"], {}),
         (
             ["--multinomial", "-B", 1, "-R", "-w2", 3, "sorted"],
             {"free_bias": True, "class_weights": {2: 3}},
@@ -54,7 +56,7 @@ def test_ranks_agree_with_one_process(cli, ranks):
     ]
     code, out, err = train_on(ranks, *jobs, ["-q", "--max-time", 0, BINARY])
     assert code == 0, err
-    assert json.loads(Path("codes").read_text()) == [[c] * ranks for c in [0] * 9 + [2, 2, 3]]
+    assert json.loads(Path("codes").read_text()) == [[c] * ranks for c in [0] * 10 + [2, 2, 3]]
     assert out.count("\n") == 1 and json.loads(Path("report").read_text())["ranks"] == ranks
     bad_line, same_file, late = err.splitlines()
     assert "bad, line 801" in bad_line and "is the input" in same_file and "time limit" in late
