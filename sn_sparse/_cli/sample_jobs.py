@@ -1,6 +1,6 @@
 """Small jobs of the kinds that users run. Running them compiles the kernels that those need.
 
-They go through public entry points only, so new kernels are found without being listed. A
+They go through public entry points, so new kernels are found without being listed. A
 kernel is compiled for each storage of the data, and the solver's route depends on their shape.
 """
 
@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.work import Work
+from ..objectives._shared_ascent import SharedAscent
 from .console import Console
 
 sn = import_module("sn_sparse")
@@ -101,6 +103,10 @@ def _linear_models(storage: str, dtype: type) -> None:
             objective = objectives.Logistic(X, signs)
             sn.minimize(objective, psi=psi, solver="cg", preconditioner="jacobi", max_iter=_STEPS)
         sn.minimize(objectives.Logistic(X, signs, intercept=True), solver="cg", max_iter=_STEPS)
+        groups = sn.penalties.GroupLasso(np.arange(X.shape[1]).reshape(-1, 4), 5.0)
+        sn.minimize(objectives.LeastSquares(X, scores), psi=groups, max_iter=2)
+        if sp.issparse(X):
+            _sweeps_of_ranks(objectives.Logistic(X, signs))
         if find_spec("sklearn"):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # that a fit was cut short
@@ -111,11 +117,18 @@ def _linear_models(storage: str, dtype: type) -> None:
                         model.fit(X, y).predict_proba(X)
 
 
+def _sweeps_of_ranks(objective: Any) -> None:
+    """No public entry point gets here in a single process."""
+    design, rows, _, ridge = objective._stored_rows()
+    if ascent := SharedAscent.of(design, rows, ridge, None, np.zeros(design.shape[0])):
+        ascent.run(1e-3, Work())
+
+
 def _paths(storage: str, dtype: type) -> None:
     """With no limit on steps, which would leave screening out. Wide dense data get a sketch."""
     samples = [(X, scores) for X, scores in _samples(storage) if X.shape[0] <= 2000]
     if storage == "dense":
-        X = np.random.default_rng(0).standard_normal((50, 8000))
+        X = np.random.default_rng(0).standard_normal((100, 8000))
         samples.append((X, X[:, 0]))
     for X, scores in samples:
         sn.estimators.LassoCV(alphas=10, eps=0.3, cv=2).fit(X.astype(dtype), scores)
