@@ -125,8 +125,9 @@ def _from_sparse(matrix: Any, name: str) -> StoredDesign:
 def in_fastest_form(design: Design) -> Design:
     """Dense rows are faster well before they are smaller, as long as they fit the cache."""
     size = math.prod(design.shape)
-    is_sparse = isinstance(design, StoredDesign) and design.columns is not None
-    if is_sparse and _CACHED_DENSITY * size <= design.entries and size <= _CACHED_ENTRIES:
+    if not isinstance(design, StoredDesign) or design.columns is None:
+        return design
+    if _CACHED_DENSITY * size <= design.entries and size <= _CACHED_ENTRIES:
         return StoredDesign.from_dense(design.dense_rows(slice(None)))
     return design
 
