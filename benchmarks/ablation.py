@@ -18,6 +18,7 @@ from benchmarks.common import best_time, read, speed_suite, table
 from sn_sparse._operators.design import StoredDesign
 from sn_sparse._steps.cg import ConjugateGradients
 from sn_sparse.objectives import Logistic, Multinomial
+from sn_sparse.objectives._dual_ascent import DualAscent
 from sn_sparse.objectives._linear import LinearEvaluation
 from sn_sparse.objectives._margins import MarginModel
 from sn_sparse.objectives._multinomial import MultinomialEvaluation
@@ -42,6 +43,7 @@ BINARY = {
     "line search": (UNSEARCHED, nullcontext()),
     "line search and warm start": (UNSEARCHED, patch.object(ConjugateGradients, "__init__", COLD)),
     "line search and inexact rule": (UNSEARCHED, patch("sn_sparse._newton.run.KAPPA", 0.0)),
+    "dual sweeps": replaced(DualAscent, "suits", staticmethod(lambda design: False)),
     "dense factors": ({"solver": "cg"}, nullcontext()),
     "half-Jacobi scaling": ({}, patch("sn_sparse._operators.gram.WIDE", 0)),
     "mean weight in that scaling": replaced(StoredDesign, "has_even_rows", constant(False)),

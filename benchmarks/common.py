@@ -8,8 +8,10 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
 
 import sn_sparse as sn
+from benchmarks import shape_data
 
 OUTPUT = Path("build")
 
@@ -48,6 +50,15 @@ class Case:
     def value(self, X, y, w):
         penalty = w @ w / 2 if self.penalty == "l2" else np.abs(w).sum()
         return self.C * np.logaddexp(0, -y * (X @ w)).sum() + penalty
+
+
+class GeneratedCase(Case):
+    """In place of a file it names a generator of `shape_data`, the rows and the columns."""
+
+    def load(self):
+        rng, (name, *shape) = np.random.default_rng(0), self.file.split()
+        X = getattr(shape_data, name)(rng, *map(int, shape))
+        return sp.csr_matrix(X, dtype=float), 2.0 * shape_data.labels(rng, X, 2) - 1
 
 
 def speed_suite(penalty):

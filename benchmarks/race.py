@@ -1,6 +1,6 @@
 """Seconds to a relative objective error of 1e-6 in logistic regression, beside the peers.
 
-    python -m benchmarks.race [--multicore FOLDER] [l2] [small] [l1]
+    python -m benchmarks.race [--multicore FOLDER] [l2] [small] [tiny] [l1]
 
 Every solver runs at the loosest of its tolerances, in half decades, that gets there. Our clock
 includes building the objective; the peers' clocks leave out their conversions of the data. A peer
@@ -21,7 +21,7 @@ from statistics import geometric_mean
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.common import OUTPUT, Case, speed_suite, table
+from benchmarks.common import OUTPUT, Case, GeneratedCase, speed_suite, table
 
 OURS = ["sn-sparse", "sn-sparse, defaults"]
 L2_PEERS = [
@@ -33,8 +33,12 @@ L2_PEERS = [
     "lbfgs",
 ]
 L1_PEERS = ["multicore -s 6", "LIBLINEAR -s 6", "skglm", "celer"]
-SUITES = {"l2": (L2_PEERS, 3), "small": (L2_PEERS, 2), "l1": (L1_PEERS, 2)}
+SUITES = {"l2": L2_PEERS, "small": L2_PEERS, "tiny": L2_PEERS, "l1": L1_PEERS}
 SMALL = [("mushrooms", 1000, "largest"), ("dna.scale", 1, "largest"), ("letter.scale", 1, "1..13")]
+TINY = ["german.numer", "australian", "breast-cancer", "svmguide1"]
+#: A generator with its rows and columns.
+GENERATED = [("one_hot", 11_000, 68), ("measurements", 50_000, 22), ("genes", 1000, 60)]
+GENERATED += [("embeddings", 7000, 256)]
 LONGEST = 12.0
 
 
@@ -54,7 +58,11 @@ def with_optimum(case):
 
 def cases(suite):
     if suite == "small":
-        return [with_optimum(Case(file, "l2", C, labels, math.nan)) for file, C, labels in SMALL]
+        real = [Case(file, "l2", C, labels, math.nan) for file, C, labels in SMALL]
+        made = [GeneratedCase(" ".join(map(str, how)), "l2", 1, "", math.nan) for how in GENERATED]
+        return [with_optimum(case) for case in real + made]
+    if suite == "tiny":
+        return [with_optimum(Case(file, "l2", 1, "largest", math.nan)) for file in TINY]
     return speed_suite(suite)
 
 
@@ -105,8 +113,7 @@ def report(suite, results):
     tuned, default = (geometric_mean(column) for column in zip(*ratios, strict=True))
     return (
         table([suite, *times, "Lead", "Lead, defaults"], rows)
-        + f"\nGeometric mean {tuned:.1f}x, and {default:.1f}x with defaults;"
-        + f" required {SUITES[suite][1]}x.\n\n"
+        + f"\nGeometric mean {tuned:.1f}x, and {default:.1f}x with defaults.\n\n"
     )
 
 
@@ -136,7 +143,7 @@ def main():
     parser.add_argument("--multicore", help="the folder that holds liblinear-multicore")
     arguments = parser.parse_args()
     results = {
-        suite: {case: race(case, SUITES[suite][0], arguments.multicore) for case in cases(suite)}
+        suite: {case: race(case, SUITES[suite], arguments.multicore) for case in cases(suite)}
         for suite in arguments.suites or SUITES
     }
     text = "".join(report(suite, rows) for suite, rows in results.items())

@@ -219,7 +219,7 @@ def leads(chosen, options, clock):
     draw(results)
 
 
-def _cost(problem, clock):
+def cost(problem, clock):
     """Seconds and bytes, from two fits, since tracing memory slows a small fit most."""
     fit = partial(fit_ours, problem, clock.threads)
     memory = peak_memory(fit)
@@ -231,9 +231,9 @@ def growth(chosen, options, clock):
     for shape in dict.fromkeys(cell.shape for cell in chosen):  # each matrix is generated once
         row = [cell for cell in chosen if cell.shape == shape]
         problems = [cell.problem(0.4 * options.size, options.seed) for cell in row]
-        small = [np.minimum(_cost(problem, clock), _cost(problem, clock)) for problem in problems]
+        small = [np.minimum(cost(problem, clock), cost(problem, clock)) for problem in problems]
         for cell, before in zip(row, small, strict=True):
-            after = _cost(cell.problem(4 * options.size, options.seed), clock)
+            after = cost(cell.problem(4 * options.size, options.seed), clock)
             ratios[cell] = after / before / 10
             print(f"    {cell}: {before[0]:.3f} s, then {after[0]:.3f} s", flush=True)
     print("\nAt ten times the size, the growth of time and of memory, over ten:\n")
