@@ -133,6 +133,9 @@ def _paths(storage: str, dtype: type) -> None:
     for X, scores in samples:
         sn.estimators.LassoCV(alphas=10, eps=0.3, cv=2).fit(X.astype(dtype), scores)
         sn.estimators.Lasso(0.3).fit(X.astype(dtype), scores)
+    if storage != "dense":
+        X, scores = samples[-1]
+        sn.estimators.LinearSVC(loss="hinge", tol=0.1).fit(X.astype(dtype), scores > 0)
 
 
 def _penalties() -> None:

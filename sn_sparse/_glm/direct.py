@@ -21,7 +21,7 @@ from .moments import Moments
 from .normal_equations import ActiveSet, ColumnFactor, RowFactor
 from .problem import Fit, Problem
 from .samples import is_mostly_zero
-from .screening import success
+from .screening import success, wants_own_steps
 from .targets import each_target
 
 # Up to this width a Gram matrix costs less than one fit with L1 on screened columns.
@@ -147,7 +147,7 @@ def _direct_solver(problem: Problem, l1_ratio: float, is_repeated: bool) -> Any:
     if model.loss is not LeastSquares or not isinstance(X, np.ndarray):
         return None
     (height, width), order = X.shape, min(X.shape) + problem.samples.y[0].size
-    if problem.wants_own_steps(problem.options(0, None)) or order > DENSE_LIMIT:
+    if wants_own_steps(problem.options(0, None)) or order > DENSE_LIMIT:
         return None
     if order > _NARROW and (_ENTRY_BYTES * order**2 > factor_budget() or is_mostly_zero(X)):
         return None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,12 @@ import scipy.sparse as sp
 from .._core.penalty import Penalty
 from .._kernels.jit import Vector
 from .._newton.result import Outcome
+from .._newton.stopping import DEFAULT_GAP
+from .._operators.design import StoredDesign
 from .._operators.design_input import as_design
 from ..objectives import Quadratic
+from .kinked_dual import ascend
+from .screening import wants_own_steps
 
 # What describes a smooth problem's neighbours, and would mislead a round.
 _HINTS = ("kept", "h0", "loosest_solve")
@@ -22,9 +28,24 @@ class KinkedModel:
 
     def __init__(self, X: Any, l2: Vector, price: Vector, left: Vector, right: Vector) -> None:
         self._design, self._terms = as_design(X, "X"), (price, left, right)
+        self._l2 = float(np.max(l2)) if np.ptp(l2) == 0 else 0.0
         self._ridge = Quadratic(sp.diags(np.broadcast_to(l2, self._design.shape[1]), format="csr"))
 
     def solve(self, start: Vector, psi: Penalty | None, **settings: Any) -> Outcome:
+        design, option = self._design, settings.get
+        is_plain = psi is None and not (wants_own_steps(settings) or option("callback"))
+        if (
+            is_plain
+            and self._l2
+            and isinstance(design, StoredDesign)
+            and design.columns is not None
+        ):
+            deadline = time.monotonic() + (option("max_time") or math.inf)
+            ftol = option("ftol") or DEFAULT_GAP
+            if outcome := ascend(design, self._terms, self._l2, ftol, deadline):
+                return outcome
+            if option("max_time"):
+                settings["max_time"] = max(0.0, deadline - time.monotonic())
         # Smooth fits need none of these kernels.
         from .._constrained.envelopes import PiecewiseEnvelope
         from .._constrained.solve import solve_split

@@ -22,15 +22,13 @@ from ..objectives._centering import FAR_SHARE, centered
 from .description import Description
 from .hinge import KinkedModel, is_kinked
 from .samples import Samples, in_best_storage
-from .screening import Screen
+from .screening import Screen, wants_own_steps
 
 # A dense column is centered if its squared mean exceeds this share of its mean square. Below, it is
 # nearly centered as it is, or its mean is that of a few outliers and would swamp the rest.
 _OFF_SHARE = 0.011
 # What a fit holds for each row and column, entry of a dense factor, and entry copied by columns.
 _VECTOR_BYTES, _FACTOR_BYTES, _COLUMN_BYTES = 200, 32, 12
-# A screen's budget allows about this many steps, which a lower max_iter would not.
-_LEAST_STEPS = 100
 # Fewer columns than this cost no time or memory to speak of.
 _LEAST_NARROWED = 10_000
 
@@ -182,13 +180,6 @@ class Problem:
             table[:, free] -= table[:, free].mean(axis=0)
         return Fit(table, dict(zip(firsts, outcomes, strict=True)))
 
-    @staticmethod
-    def wants_own_steps(options: dict[str, Any]) -> bool:
-        """Whether these arguments of `solve` watch or limit the general solver's steps."""
-        option = options.get
-        is_limited = option("max_time") == 0 or option("max_iter", math.inf) < _LEAST_STEPS
-        return bool(is_limited or option("verbose") or option("stopping_rule"))
-
     def _screened(
         self, row: int, x: Vector, C: float, l1_ratio: float, screens: Any
     ) -> Outcome | None:
@@ -201,7 +192,7 @@ class Problem:
         if screen is None:
             return None
         option = (options := self.options(row, f)).get
-        if self.wants_own_steps(options) or (option("callback") and screens is None):
+        if wants_own_steps(options) or (option("callback") and screens is None):
             return None
         if self.model.bounds is not None:
             x[:] = psi.project(x)

@@ -39,6 +39,8 @@ _NEEDED, _WELCOME = 1.0, 1.15
 _MOST_LOOKS = 30
 # A sketch costs a few passes, and saves most of each that costs more than a few calls.
 _PASSES_BEFORE_SKETCH, _LEAST_SKETCHED = 8, 5 * costs.CALL
+# A screen's budget allows about this many steps, which a lower max_iter would not.
+_LEAST_STEPS = 100
 
 
 class Screen:
@@ -167,8 +169,17 @@ class Screen:
         return (self._held.chosen.size + more) * self._rows.design.shape[0] <= self._entries
 
 
-def success(x: Vector, value: float, gap: float, values: list[float]) -> Outcome:
+def wants_own_steps(options: dict[str, Any]) -> bool:
+    """Whether these arguments of `solve` watch or limit the general solver's steps."""
+    option = options.get
+    is_limited = option("max_time") == 0 or option("max_iter", math.inf) < _LEAST_STEPS
+    return bool(is_limited or option("verbose") or option("stopping_rule"))
+
+
+def success(
+    x: Vector, value: float, gap: float, values: list[float], solver: str = "active-set"
+) -> Outcome:
     steps = enumerate(values, 1)
-    trace = [Record(nit=nit, fun=fun, kind="searched", solver="active-set") for nit, fun in steps]
+    trace = [Record(nit=nit, fun=fun, kind="searched", solver=solver) for nit, fun in steps]
     message = Ending(Status.CONVERGED, proved(gap)).message
     return Outcome(x, value, x[:0], Status.CONVERGED, message, math.nan, gap, True, trace, Work())

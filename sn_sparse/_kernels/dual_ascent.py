@@ -129,3 +129,25 @@ def add_pulls(
         row_add(columns, values, start, end, pull, out)
         total += pull
     return total
+
+
+@fused_kernel
+def kinked_sweep(
+    starts: Array,
+    columns: Array,
+    values: Any,
+    order: Array,
+    terms: Array,
+    inverse_ridge: float,
+    duals: Vector,
+    w: Vector,
+) -> None:
+    """For `price * distance(z, [left, right])`. A row of `terms` is those three and the reach."""
+    for i in order:
+        start, end, price, reach = starts[i], starts[i + ONE], terms[i, 0], terms[i, 3]
+        without = row_dot(columns, values, start, end, w) + reach * duals[i]
+        excess = without - min(max(without, terms[i, 1]), terms[i, 2])
+        dual = min(max(excess / reach, -price), price)
+        if dual != duals[i]:
+            row_add(columns, values, start, end, (duals[i] - dual) * inverse_ridge, w)
+            duals[i] = dual

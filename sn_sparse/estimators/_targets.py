@@ -17,7 +17,7 @@ def read_labels(estimator: Any, y: Any, height: int) -> Array:
 def read_numbers(estimator: Any, y: Any, height: int, *, several: bool) -> Array:
     """A finite vector, or if `several` targets are allowed, perhaps a matrix."""
     y = _as_array(estimator, y)
-    if not (several and y.ndim == 2 and y.shape[1]):
+    if y.ndim != 1 and not (several and y.ndim == 2 and y.shape[1]):
         y = column_or_1d(y, warn=True)
     y = _complete(y, height)
     try:

@@ -75,3 +75,21 @@ def test_the_hinge_with_l1_has_exact_zeros():
     X, scores = samples()
     model = sn.estimators.LinearSVC("l1", "hinge", C=0.1).fit(X, scores > 0)
     assert 0 < np.count_nonzero(model.coef_) < 6
+
+
+def test_dual_sweeps_prove_the_hinge_on_wide_sparse_data(monkeypatch):
+    svm = pytest.importorskip("sklearn.svm")
+    monkeypatch.setattr("sn_sparse._constrained.solve.solve_split", None)
+    generator = np.random.default_rng(0)
+    X = sp.csr_matrix((generator.random((150, 900)) < 0.02) * generator.random((150, 900)) / 2)
+    y, weights = np.sign(X @ generator.normal(size=900)), np.arange(150) % 3 + 0.1
+    ours = sn.estimators.LinearSVC(loss="hinge").fit(X, y, weights)
+    theirs = svm.LinearSVC(loss="hinge", tol=1e-11, max_iter=10**5, random_state=0).fit(
+        X, y, weights
+    )
+    value, least = (
+        weights @ np.maximum(0, 1 - y * model.decision_function(X))
+        + ((model.coef_**2).sum() + model.intercept_[0] ** 2) / 2
+        for model in (ours, theirs)
+    )
+    assert value - least <= ours.gap_ <= 1e-8 * value
