@@ -42,7 +42,7 @@ $(VENV)/installed-%: $(VENV)/installed
 
 # The two LIBLINEAR packages share one import name, so the second gets a folder of its own.
 $(VENV)/installed-peers: $(VENV)/installed-test
-	$(BIN)/pip install --quiet liblinear-official skglm celer glum matplotlib ipython
+	$(BIN)/pip install --quiet liblinear-official skglm celer glum matplotlib ipython osqp clarabel piqp
 	$(BIN)/pip install --quiet --no-deps adelie  # it asks for an old NumPy, but runs on a new one
 	$(BIN)/pip install --quiet --upgrade --no-deps --target $(VENV)/multicore liblinear-multicore
 	touch $@

@@ -29,7 +29,7 @@ from .._steps.subproblem import Subproblem
 _SHIFT = 1e-14
 # This multiple of its diagonal entry holds an unknown still.
 _HELD = 1e20
-# An order is worth finding only if it costs less than this many other factors.
+# The cost of finding an order is spread over this many factors.
 _FEW = 10
 
 #: From `(a, b)` to the `(x, y)` with `(H + diagonal) x + D^T y = a` and `D x - y / weights = b`.
@@ -76,7 +76,8 @@ class _Order:
         if self.system is None or not (
             np.array_equal(keys, self._keys) or np.isin(keys, self._keys).all()
         ):
-            self._keys = np.union1d(self._keys, keys)
+            merged = np.sort(np.append(self._keys, keys))  # many times faster than `union1d`
+            self._keys = merged[np.diff(merged, prepend=-1) > 0]
             entries = np.ones(self._keys.size), divmod(self._keys, size)
             corner = sp.csr_matrix(entries, lower.shape)
             self.system = AugmentedSystem(sp.csr_matrix(parts.design.matrix()), corner)
@@ -96,12 +97,12 @@ class Factor(Preconditioner):
         return parts if self._is_whole else parts._replace(smooth=None)
 
     def least_cost(self, problem: Subproblem) -> float:
-        return self.price(_parts_of(problem), analyze=False)[0]
+        return self.price(_parts_of(problem), analyze=False, uses=1)[0]
 
     def build_cost(self, problem: Subproblem) -> float:
         return self.price(_parts_of(problem), analyze=True)[0]
 
-    def price(self, parts: Parts, *, analyze: bool) -> tuple[float, str]:
+    def price(self, parts: Parts, *, analyze: bool, uses: int = _FEW) -> tuple[float, str]:
         """The cheapest kind. Unless it may `analyze`, the sparse one's cost is a low guess."""
         design, weights, diagonal, smooth, _ = parts = self._own(parts)
         best, size = (math.inf, ""), diagonal.size
@@ -124,7 +125,7 @@ class Factor(Preconditioner):
                 if (corner := smooth.approximation()) is None:
                     return best
                 entries += corner.nnz // 2
-        price = forming + costs.augmented_analysis(entries, design.shape) / _FEW
+        price = forming + costs.augmented_analysis(entries, design.shape) / uses
         price += costs.augmented_factor(0.0, entries, entries, sum(design.shape))
         is_ordered = self._order.system is not None
         if is_ordered or (analyze and price < best[0]):

@@ -123,7 +123,8 @@ class Curvatures:
             weights.append(part.weights[rows])
             if singles is not None:
                 diagonal += singles.gram_diagonal(part.weights)
-            elif block.stored is None:
+            elif block.stored is None and 2 * block.design.shape[0] > self.dim:
+                # Few rows add a few large eigenvalues, and their diagonal would scatter the rest.
                 diagonal += block.column_squares(part.weights)
         return np.concatenate(weights), diagonal
 

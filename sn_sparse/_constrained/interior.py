@@ -45,6 +45,9 @@ _TOO_NEAR, _STEP_INSIDE = 1e-6, 0.1
 _SHARE_OF_WAY, _SHORT = 0.995, 0.1
 # The predicted fall of the gap counts as no more than this, before it is cubed.
 _MOST_FALL = 1e-3
+# A step that is not this long gets further correctors, which aim at one this many times longer,
+# with all products within this factor of the target.
+_MOST_CORRECTORS, _LONG, _STRETCH, _BAND = 3, 0.5, 1.5, 10.0
 # f may bend this many times more along a step than its Hessian says.
 _MOST_BEND = 2.0
 
@@ -200,13 +203,32 @@ class InteriorPath:
             is_ahead = residuals * self._first[1] < self._manner.ahead * self._first[0] * gap
             target = max(fall * gap, min(gap, _LEAST_GAP * (residuals * levers).max())) / gaps.size
             trust = 1.0 if min(primal, dual) > _SHORT else primal * dual
-            step = towards(target - products - trust * step.gaps * step.slacks, 1 - fall * is_ahead)
+            changes, shares = (
+                target - products - trust * step.gaps * step.slacks,
+                1 - fall * is_ahead,
+            )
+            step = self._centred(lambda more: towards(changes + more, shares), target)
 
         sigma, delta = self._weights
         held = system.norms(sigma * self._units.columns * step.x, delta * step.y / system.units)
         matters = _MATTERS * worst / levers
         self._holds_back = held > np.maximum(_HELD_BACK * residuals, matters)
         self._weights = np.maximum(self._weights / _WEIGHT_FACTOR**self._holds_back, _LEAST_WEIGHT)
+        return step
+
+    def _centred(self, towards: Callable[[Any], _Step], target: float) -> _Step:
+        """Gondzio's correctors: even out the products that a longer step would leave."""
+        step, more = towards(0.0), np.zeros(self._gaps.size)
+        for _ in range(_MOST_CORRECTORS * self._system.is_exact):
+            if min(lengths := self._lengths(step, 1.0)) >= _LONG:
+                break
+            primal, dual = (min(1.0, _STRETCH * length + _SHORT) for length in lengths)
+            products = (self._gaps + dual * step.gaps) * (self._slacks + primal * step.slacks)
+            evened = np.clip(products, target / _BAND, target * _BAND)
+            more = more + np.maximum(evened - products, -target * _BAND)
+            if math.prod(self._lengths(other := towards(more), 1.0)) <= math.prod(lengths):
+                break
+            step = other
         return step
 
     def _predictor(self, solve: Callable[[], _Step], work: Work) -> _Step:

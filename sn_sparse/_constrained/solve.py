@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core.objective import Evaluation
 from .._core.work import NotFinite, OutOfTime, Work
+from .._feasibility.operators import formed, forming_cost
 from .._kernels.jit import Vector
 from .._kernels.threads import thread_count, thread_limit
 from .._newton.options import Options
@@ -27,6 +28,7 @@ from .run import ConstrainedOutcome, Run, is_automatic
 from .splitting import Block, Splitting, split, violation_of
 from .units import find_units
 
+_MOST_PRODUCTS = 1000
 # The arguments that steer the Newton method within a round.
 _OF_ROUNDS = ("method", "alpha", "h0", "q", "m_q", "solver", "preconditioner", "line_search")
 
@@ -64,6 +66,7 @@ def solve_split(
             outcome = _unstarted(splitting, start, bad_start(start.value))
         else:
             try:
+                splitting = _with_entries(splitting, work) if is_automatic(options) else splitting
                 curvatures = Curvatures(
                     splitting.blocks, x.size, wants_matrix=not is_automatic(options)
                 )
@@ -78,6 +81,15 @@ def solve_split(
     if options.verbose:
         print(outcome.message, flush=True)
     return outcome
+
+
+def _with_entries(splitting: Splitting, work: Work) -> Splitting:
+    """An operator with a short side costs fewer products to form than the rounds would take."""
+    blocks = list(splitting.blocks)
+    for k, block in enumerate(blocks):
+        if block.stored is None and 0 < forming_cost(block.design) <= _MOST_PRODUCTS:
+            blocks[k] = Block(formed(block.design, work.check_time) or block.design, block.envelope)
+    return replace(splitting, blocks=blocks)
 
 
 def _unstarted(splitting: Splitting, start: Evaluation, ending: Ending) -> ConstrainedOutcome:

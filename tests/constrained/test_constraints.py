@@ -242,3 +242,10 @@ def test_programs_of_maros_and_meszaros(shared_data, name):
     [qp] = quadratic_programs.programs([name])
     success, x = quadratic_programs.ours(qp, None, None)
     assert success and qp.error(x) <= 1e-7
+
+
+def test_a_short_operator_is_formed(monkeypatch):
+    monkeypatch.undo()
+    qp = planted(0)
+    result = solve(qp, aslinearoperator)
+    assert result.trace[0].kind == "interior" and result.x == pytest.approx(qp.x, abs=1e-6)
