@@ -50,6 +50,8 @@ class LinearEstimator(BaseEstimator):
         """The name of each entry of `coef_`. That of a level is `column[level]`."""
         check_is_fitted(self)
         own = getattr(self, "feature_names_in_", None)
+        if own is None and self._encoding and self._encoding.has_names:
+            own = self._encoding.columns
         names = own if input_features is None else np.asarray(input_features, dtype=object)
         if names is None:
             names = [f"x{j}" for j in range(self.n_features_in_)]

@@ -83,7 +83,8 @@ def as_frame(X: Any) -> _Pandas | _Polars | None:
 class Encoding:
     """How a frame's columns become features: a number stays one, and each level gets its own."""
 
-    n_columns: int
+    #: Their names. Older scikit-learn does not see those of a newer Polars.
+    columns: list[Any]
     #: By column, the levels that have a feature.
     levels: dict[int, list[Any]]
     #: By column, the level that has none.
@@ -103,13 +104,17 @@ class Encoding:
             levels[j], codes = frame.levels(j)
             if drop_first and (codes >= 0).any():
                 references[j] = levels[j].pop(codes[codes >= 0].min())
-        return cls(frame.shape[1], levels, references)
+        return cls(list(frame.names), levels, references)
 
     @property
     def widths(self) -> Array:
         """How many features each column has."""
-        counts = [len(self.levels[j]) if j in self.levels else 1 for j in range(self.n_columns)]
+        counts = [len(self.levels[j]) if j in self.levels else 1 for j in range(len(self.columns))]
         return np.array(counts)
+
+    @property
+    def has_names(self) -> bool:
+        return all(isinstance(name, str) for name in self.columns)
 
     def names(self, columns: Any) -> list[str]:
         return [
@@ -122,6 +127,10 @@ class Encoding:
 
     def matrix(self, frame: Any, *, allow_unseen: bool) -> Any:
         """The features, with at most one entry in each row for each column."""
+        if self.has_names and isinstance(frame, _Polars) and frame.names != self.columns:
+            raise ValueError(
+                f"the feature names must be those of the fit, in order: {self.columns}"
+            )
         (height, width), firsts = frame.shape, np.cumsum([0, *self.widths])
         numeric = {j: _numbers(frame, j) for j in range(width) if j not in self.levels}
         single = numeric and all(column.dtype == np.float32 for column in numeric.values())

@@ -51,7 +51,7 @@ def test_levels_fit_as_indicators_do(frame_of, kind):
     assert_same_model(model, plain)
     names = ["colour[blue]", "colour[green]", "colour[red]", "age", "zone"]
     assert model.get_feature_names_out().tolist() == names
-    assert model.feature_names_in_.tolist() == ["colour", "age", "zone"]
+    assert model.n_features_in_ == 3
     restored = pickle.loads(pickle.dumps(model))
     np.testing.assert_allclose(restored.predict(frame_of()), plain.predict(ONE_HOT), rtol=1e-5)
 
