@@ -96,10 +96,10 @@ def each_problem(problem: Problem, l1_ratio: float, *, is_path: bool = False) ->
         yield from each_target(problem)
         return
     with np.errstate(all="ignore"):
-        if kind is RowFactor:
-            solver = RowFactor(samples, has_intercept, problem.model.factors[:width])
-        else:
+        if kind is ActiveSet:
             solver = kind(Moments.of(samples, has_intercept), width)
+        else:
+            solver = kind(samples, has_intercept, problem.model.factors[:width])
     general = cache(lambda: list(each_target(problem)))
     for target in range(count):
         yield DirectProblem(problem, solver, partial(lambda k: general()[k], target), target)

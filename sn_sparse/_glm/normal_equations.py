@@ -78,7 +78,9 @@ class ActiveSet:
 class ColumnFactor:
     """For a ridge or no penalty, with more samples than features."""
 
-    def __init__(self, moments: Moments, width: int) -> None:
+    def __init__(self, samples: Samples, has_intercept: bool, factors: Vector) -> None:
+        self._samples, width = samples, factors.size
+        moments = Moments.of(samples, has_intercept)
         self._gram, self._cross, self._squares = moments.centered(width)
         self.means, self._lengths, self._ridge = moments.means, moments.lengths, np.zeros(0)
 
@@ -100,7 +102,30 @@ class ColumnFactor:
         size = dot(np.abs(x), self._scales) + self._lengths[x.size + target]
         value = (self._squares[target] - dot(cross, x)) / 2
         gap = self._growth * (ROUNDING * size) ** 2
-        return Solution(x, value, gap if gap <= ftol * (value - ROUNDING * size**2) else math.inf)
+        if gap <= ftol * (value - ROUNDING * size**2):
+            return Solution(x, value, gap)
+        for steps in 1, 2, 3:  # iterative refinement, whose first look mostly proves x as it is
+            value, gap, step = self._measured(target, x)
+            if gap <= ftol * value:
+                return Solution(x, value, gap, steps)
+            x = x - step
+        return Solution(x, value, math.inf)
+
+    def _measured(self, target: int, x: Vector) -> tuple[float, float, Vector]:
+        """From the data: the value, a gap, and Newton's step. The factor is right within half."""
+        samples, means = self._samples, self.means
+        X, weights = samples.X, samples.weights
+        residual = X @ x - samples.y.reshape(len(X), -1)[:, target]
+        residual += 0.0 if samples.offset is None else samples.offset[:, target]
+        residual += 0.0 if means is None else means[x.size + target] - means[: x.size] @ x
+        slopes, gap = weights * residual, 0.0
+        gradient = slopes @ X + self._ridge * x
+        if means is not None:
+            gradient -= slopes.sum() * means[: x.size]
+            gap = slopes.sum() ** 2 / weights.sum() / 2
+        step = lapack.dpotrs(self._upper, gradient / self._scales)[0] / self._scales
+        value = (dot(slopes, residual) + dot(self._ridge * x, x)) / 2
+        return value, gap + dot(gradient, step), step
 
 
 class RowFactor:

@@ -94,6 +94,15 @@ def test_searches_need_no_newton_steps(cv):
     np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-4)
 
 
+def test_a_weak_ridge_on_dependent_columns_is_proved_from_the_data():
+    X, y = make_targets("Ridge")
+    X, weights, model = np.hstack([X, X + 1]), np.arange(120) % 4, Ridge(1e-7)
+    fit_directly(model, X, y, weights, offset=np.sin(y))
+    plain = by_newton(Ridge(0), X[:, :6], y, weights, offset=np.sin(y))
+    np.testing.assert_allclose(model.predict(X), plain.predict(X[:, :6]), atol=1e-7)
+    np.testing.assert_allclose(model.coef_[:6], model.coef_[6:], atol=1e-3)
+
+
 def test_errors_that_the_moments_would_round_away_come_from_the_data():
     X, _ = make_targets("Lasso")
     y, model = X @ np.arange(6), LassoCV(alphas=[1e-8, 1], cv=2, tol=1e-2)
