@@ -192,7 +192,7 @@ def _four_dots(rows: Array, first: int, v: Vector, size: int) -> tuple[float, fl
 
 
 @simd_inlined
-def _add_tile(block: Array, top: int, left: int, size: int, out: Array) -> None:
+def _add_gram_tile(block: Array, top: int, left: int, size: int, out: Array) -> None:
     """Sixteen dot products at once, which load each row once."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
     for k in range(size):
@@ -243,7 +243,7 @@ def add_half_gram(starts: Array, columns: Any, values: Any, weights: Vector, out
         row, size = _transpose_rows(starts, columns, values, weights, row, block)
         for top in range(0, width, 4):
             for left in range(0, top + 1, 4):
-                _add_tile(block, top, left, size, out)
+                _add_gram_tile(block, top, left, size, out)
         if columns is not None:
             block.fill(0.0)
 
