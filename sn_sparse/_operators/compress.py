@@ -23,8 +23,8 @@ MIN_WIDTH = 100_000
 _LEAST_COLUMNS_A_ROW = 4
 # Norms whose squares are in range, and the relative error that counts as rounding.
 _LEAST_NORM, _ROUNDING = 1e-140, 1e-12
-# Fewer empty columns than this cost no time or memory to speak of.
-_LEAST_EMPTY = 5000
+# Empty columns are left out from this width on, and if at most this share of the columns is used.
+_LEAST_NARROWED, _MOST_USED = 10_000, 0.75
 
 
 @dataclass(frozen=True)
@@ -79,12 +79,15 @@ def compressed(design: Design) -> Compression | None:
     return _known[design]
 
 
+def _by_frequency(chosen: Array, counts: Array) -> Array:
+    # Short keys get NumPy's radix sort.
+    return chosen[np.argsort(~np.minimum(counts[chosen], 65535).astype(np.uint16), kind="stable")]
+
+
 def _compress(design: StoredDesign) -> Compression | None:
     height, width = design.shape
     counts = column_counts(design)
-    kept = np.flatnonzero(counts > 1)
-    # Short keys get NumPy's radix sort.
-    kept = kept[np.argsort(~np.minimum(counts[kept], 65535).astype(np.uint16), kind="stable")]
+    kept = _by_frequency(np.flatnonzero(counts > 1), counts)
     new_index = np.full(width, -1, dtype=np.int32)
     new_index[kept] = np.arange(kept.size, dtype=np.int32)
     coefficients = (counts > 1).astype(np.float64)
@@ -124,14 +127,18 @@ _narrowed: WeakKeyDictionary[Design, tuple[Design, Array] | None] = WeakKeyDicti
 
 
 def without_empty_columns(design: Design) -> tuple[Design, Array] | None:
-    """The columns that have entries in any process, and their indices, if most have none."""
+    """The columns that have entries in any process, and their indices, if many have none.
+
+    They are ordered by frequency, but the last stays last, as it may be an intercept's.
+    """
     own, width = design.own, design.shape[1]
-    if width < 2 * _LEAST_EMPTY or not isinstance(own, StoredDesign):
+    if width < _LEAST_NARROWED or not isinstance(own, StoredDesign):
         return None
     if design not in _narrowed:
         counts = np.full(width, own.shape[0]) if own.columns is None else column_counts(own)
-        used, _narrowed[design] = np.flatnonzero(design.total(counts)), None
-        if 0 < used.size <= width / 2:
+        counts, _narrowed[design] = design.total(counts), None
+        if 0 < (used := np.flatnonzero(counts != 0)).size <= _MOST_USED * width:
+            used[:-1] = _by_frequency(used[:-1], counts)
             narrow = design.rebuilt(lambda own: _renumbered(own, used))
             narrow.row_counts, _narrowed[design] = design.row_counts, (narrow, used)
     return _narrowed[design]

@@ -16,6 +16,7 @@ from .._core.work import Work
 from .._kernels import dual_ascent as dual
 from .._kernels.jit import Array, Vector
 from .._kernels.vectors import shuffle, weighted_dot
+from .._linalg.memory import aligned_zeros
 from .._operators.design import Design, StoredDesign, thread_share
 from ._loss import WeightedLoss
 
@@ -43,7 +44,7 @@ class DualAscent:
         self._whole, self._design = design, cast(StoredDesign, design.own)
         self._team, self._rows, self._ridge = design.team, rows, ridge
         self._free, self._strength = int(ridge.argmin()), float(ridge.max()) / design.team.size
-        self._state = state = np.zeros((margins.size, dual.STATE_SIZE))
+        self._state = state = aligned_zeros((margins.size, dual.STATE_SIZE))
         form: Any = rows.loss._dual_form(rows.targets, rows.weights)
         self._is_logistic, state[:, dual.WEIGHT], state[:, dual.FIRST], state[:, dual.SECOND] = form
         squares = np.maximum(self._design.row_squares - constant**2, 0.0)

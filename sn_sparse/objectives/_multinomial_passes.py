@@ -17,6 +17,7 @@ from .._kernels import classes, tiles
 from .._kernels.jit import Array, Vector
 from .._kernels.threads import in_slices
 from .._kernels.vectors import combine
+from .._linalg.memory import aligned_zeros
 from .._operators.design import Design, StoredDesign, read_only
 
 #: Gives a range of the rows of a C-ordered matrix with a column for each class.
@@ -75,11 +76,7 @@ def _padded_shape(height: int, width: int, dtype: Any = np.float64) -> tuple[int
 
 
 def _padded(v: Array, dtype: Any = np.float64) -> Array:
-    """Its rows begin where cache lines do."""
-    shape = _padded_shape(len(v), v.shape[1], dtype)
-    room = np.zeros(math.prod(shape) + tiles.TILE_BYTES, dtype)
-    first = -room.ctypes.data % tiles.TILE_BYTES // room.itemsize
-    padded = room[first:][: math.prod(shape)].reshape(shape)
+    padded = aligned_zeros(_padded_shape(len(v), v.shape[1], dtype), dtype)
     padded[: v.shape[0], : v.shape[1]] = v
     return padded
 

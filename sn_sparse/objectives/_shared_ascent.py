@@ -12,14 +12,11 @@ from typing import Any, cast
 import numpy as np
 
 from .._kernels import dual_ascent as dual
-from .._kernels.jit import Array, Vector
+from .._kernels.jit import Array
 from ._dual_ascent import DualAscent
 
 # Pulls are estimated from one row in this many.
 _STRIDE = 4
-# A column counts as common once its curvature exceeds the ridge. At this multiple of the ridge,
-# half of its estimate is believed.
-_HALF_BELIEVED = 4.0
 # The difference arrives in this many parts, since the next few rows have to absorb each.
 _PARTS = 64
 # The average keeps only part of a row's effect on its own margin, so visits go further.
@@ -39,23 +36,21 @@ class SharedAscent(DualAscent):
         return float(self._team.total(gap))
 
     @cached_property
-    def _common(self) -> tuple[Array, Vector]:
-        """The common columns, and the share of each one's estimate that is believed."""
+    def _common(self) -> Array:
+        """The columns whose curvature exceeds the ridge. Of the others, a sample tells little."""
         curvatures, sizes = self._at_anchors()[2], cast(Array, self._whole.column_sizes)[1]
         mean = np.divide(*self._team.total([curvatures.sum(), curvatures.size]))
-        ratios = mean * sizes / self._ridge.max()
-        common = np.flatnonzero(ratios > 1)
-        return common, ratios[common] / (ratios[common] + _HALF_BELIEVED)
+        return np.flatnonzero(mean * sizes > self._ridge.max())
 
     def _steered(self, number: int) -> tuple[float, float]:
-        design, (common, belief) = self._design, self._common
+        design, common = self._design, self._common
         pulls = np.zeros(self.step.size)
         total = dual.add_pulls(
             *(design.starts, design.columns, design.values, number % _STRIDE, _STRIDE),
             *(self._is_logistic, self._state.reshape(-1), self.step, pulls),
         )
         pulls[self._free] += self._strength * self._extra * total
-        own = pulls[common] * belief * (_STRIDE / _PARTS / self._strength)
+        own = pulls[common] * (_STRIDE / _PARTS / self._strength)
         part, sums = self._team.total(own) / self._team.size - own, np.zeros(2)
         self.step[common] -= part / 2  # whatever is added cancels in the average
         for rows in np.array_split(self._order, _PARTS):
