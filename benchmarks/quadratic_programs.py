@@ -1,6 +1,6 @@
 """The Maros and Meszaros problems, beside OSQP, Clarabel and PIQP.
 
-    python -m benchmarks.quadratic_programs [--limit 30] [--solvers ours,osqp] [--all] [NAME ...]
+    python -m benchmarks.quadratic_programs [--limit 3] [--solvers ours,osqp] [--all] [NAME ...]
 
 Reads `qp/` under SN_SPARSE_DATA. A problem counts as solved if the solver claims success, and the
 objective and the violation, recomputed here, are within 1e-6. Ours runs once, on its defaults. A
@@ -29,8 +29,10 @@ class Program:
         self.name, self.optimum = path.stem, optimum
         self.P, self.A = (sp.csc_matrix(stored[key], dtype=float) for key in "PA")
         self.q, self.constant, lower, upper = (stored[key].astype(float).ravel() for key in "qrlu")
-        self.lower = np.where(lower <= -1e20, -np.inf, lower)
-        self.upper = np.where(upper >= 1e20, np.inf, upper)
+        # Some ends that stand for none are a little under 1e20. The peers are spared those.
+        self.given_ends = lower, upper
+        self.lower = np.where(lower <= -1e19, -np.inf, lower)
+        self.upper = np.where(upper >= 1e19, np.inf, upper)
         self.equal = self.lower == self.upper
 
     def error(self, x):
@@ -42,7 +44,7 @@ class Program:
 
 
 def ours(qp, tolerance, limit):
-    constraint = sn.LinearConstraint(qp.A, qp.lower, qp.upper)
+    constraint = sn.LinearConstraint(qp.A, *qp.given_ends)
     f = sn.objectives.Quadratic(qp.P, qp.q)
     result = sn.minimize(f, constraints=constraint, max_time=limit)
     return result.success, result.x
@@ -130,7 +132,7 @@ def summary(name, runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="problems; all if none is named")
-    parser.add_argument("--limit", type=float, default=30.0, help="seconds for each problem")
+    parser.add_argument("--limit", type=float, default=3.0, help="seconds for each problem")
     parser.add_argument("--solvers", default=",".join(SOLVERS), help="separated by commas")
     parser.add_argument("--all", action="store_true", help="list each problem too")
     options = parser.parse_args()

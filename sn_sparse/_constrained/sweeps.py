@@ -22,11 +22,11 @@ from .splitting import Splitting
 from .units import Units
 
 # The share of f's curvature that the schedule counts on.
-_ACCELERATION = 0.6
+_ACCELERATION = 0.5
 # Sweeps before the first look at the gap, and in all: by then they have cost about a Newton run.
-_FIRST_SWEEPS, _MOST_SWEEPS = 100, 20_000
+_FIRST_SWEEPS, _MOST_SWEEPS = 150, 20_000
 # The gap falls about as this power of their count. Between looks, that grows by these factors.
-_ORDER, _GROWTH = 3.0, (1.1, 2.5)
+_ORDER, _GROWTH = 4.0, (1.15, 2.0)
 # This many sweeps follow each other through the array, in chunks that stay in the cache.
 _TOGETHER, _CHUNK = 10, 512
 

@@ -31,13 +31,12 @@ class Units(NamedTuple):
 
 
 def find_units(splitting: Splitting, start: Evaluation, curvatures: Curvatures) -> Units:
-    operators = [block.design for block in splitting.blocks if block.stored is None]
-    design = stacked([curvatures.coupling, *operators])
-    columns = np.ones(start.x.size)
-    if design.shape[0]:
-        columns = equilibrate(unlimited(design)).columns
     diagonal = curvatures.of_f(start).diagonal
     is_curved = (diagonal > 0) & np.isfinite(diagonal)
+    operators = [block.design for block in splitting.blocks if block.stored is None]
+    design, columns = stacked([curvatures.coupling, *operators]), np.ones(start.x.size)
+    if design.shape[0] and (splitting.has_constraints or not is_curved.all()):
+        columns = equilibrate(unlimited(design)).columns
     typical = float(np.median((diagonal / columns)[is_curved])) if is_curved.any() else 0.0
     if typical and not splitting.has_constraints:  # a penalty's rows say little about x
         columns, typical = np.where(is_curved, diagonal, typical * columns), 1.0
