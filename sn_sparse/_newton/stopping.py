@@ -135,7 +135,7 @@ class ErrorRule(StoppingRule):
         return max(0.0, self._start.value - point.value)
 
     def _stand_in(self, point: Point) -> float:
-        if self._short_steps < _CREEPING or point.gap is not None:
+        if self._short_steps < _CREEPING:
             return 0.0
         return _FALL_SHARE * max(0.0, self._nearby_start.value - point.value)
 
@@ -159,7 +159,7 @@ class ErrorRule(StoppingRule):
         # A run that creeps may leave this much, once moving x by its own size would gain no more.
         if dot(np.abs(point.subgradient), np.abs(point.x)) <= creep:
             least = max(least, creep)
-        if point.gap is not None and point.gap <= least:
+        if point.gap is not None and point.gap <= max(least, creep):
             return proved(point.gap)
         tolerance = Tolerance(least, noise, min(size, self._fall(point)), ftol or _FALL_WITH_STEP)
         if (allowed := bound_by_model(point, tolerance, self._problem, self._solvers)) is None:
