@@ -137,14 +137,13 @@ def time_peer(peer, problem, optimum, cap, clock):
 
 
 def race(problem, peers, clock, cap):
-    memory = peak_memory(lambda: fit_ours(problem, clock.threads))  # also compiles
+    fit_ours(problem, clock.threads)  # compiles
     defaults, solution = clock.best(lambda: fit_ours(problem, clock.threads))
     optimum = problem.value(*solution)
     ours, solution = clock.best(lambda: fit_ours(problem, clock.threads, tol=math.sqrt(ERROR)))
     if problem.value(*solution) > optimum * (1 + ERROR):  # rounded to float32, it may just miss
         ours = defaults
-    if defaults < _REPEATS:  # the first figure may have counted the loading of kernels
-        memory = peak_memory(lambda: fit_ours(problem, clock.threads))
+    memory = peak_memory(lambda: fit_ours(problem, clock.threads))
     winner, best, tolerance = None, max(cap * ours, _LEAST_CAP), math.nan
     for name, peer in peers.items():
         if (found := time_peer(peer, problem, optimum, best, clock))[0] < best:

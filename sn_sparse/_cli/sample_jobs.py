@@ -35,6 +35,7 @@ def sample_jobs(run_command: _Command) -> Iterator[tuple[str, Callable[[], None]
             yield title, partial(_linear_models, storage, dtype)
             if find_spec("sklearn"):
                 yield f"paths on {storage} {dtype.__name__} data", partial(_paths, storage, dtype)
+    yield "the sweeps of MPI ranks", _shared_sweeps
     yield "penalties and oracles", _penalties
     yield "sparse Hessians", _sparse_hessians
     yield "Hessians that offer only products", _operators
@@ -136,6 +137,16 @@ def _paths(storage: str, dtype: type) -> None:
     if storage != "dense":
         X, scores = samples[-1]
         sn.estimators.LinearSVC(loss="hinge", tol=0.1).fit(X.astype(dtype), scores > 0)
+
+
+def _shared_sweeps() -> None:
+    """No public entry point reaches these in one process."""
+    for storage, dtype in ("sparse", np.float64), ("sparse", np.float32), ("binary", np.float64):
+        *_, (X, scores) = _samples(storage)
+        f = sn.objectives.Logistic(X.astype(dtype), scores > 0)
+        for design in f._design, f._design.select_columns(np.arange(1000)):  # two types of index
+            ridge, margins = np.ones(design.shape[1]), np.zeros(scores.size)
+            SharedAscent(design, f._rows, ridge, 0.0, margins).run(1e-3, Work())
 
 
 def _penalties() -> None:
