@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.hessian import DENSE_LIMIT
 from .._kernels.jit import Array
+from .._kernels.threads import thread_limit
 from .._linalg.memory import factor_budget
 from .._newton.stopping import DEFAULT_GAP
 from ..objectives import LeastSquares
@@ -97,7 +98,7 @@ def each_problem(problem: Problem, l1_ratio: float, *, is_path: bool = False) ->
         return
     with np.errstate(all="ignore"):
         if kind is ActiveSet:
-            solver = kind(Moments.of(samples, has_intercept), width)
+            solver = kind(_moments(problem), width)
         else:
             solver = kind(samples, has_intercept, problem.model.factors[:width])
     general = cache(lambda: list(each_target(problem)))
@@ -110,7 +111,7 @@ class DirectFolds:
 
     def __init__(self, problem: Problem, folds: list[tuple[Array, Array]]) -> None:
         self._problem, self._folds, (height, width) = problem, folds, problem.samples.X.shape
-        self._sum = partial(Moments.of, problem.samples, problem.model.constant is not None)
+        self._sum = partial(_moments, problem)
         tests, self._kept = [test for _, test in folds], None
         if len(folds) * width <= 4 * height and _is_partition(tests, height):
             self._kept = [self._sum(test) for test in tests]
@@ -158,6 +159,11 @@ def _direct_solver(problem: Problem, l1_ratio: float, is_repeated: bool) -> Any:
     if model.bounds is not None:
         return None
     return ColumnFactor if width < height else RowFactor if is_penalized else None
+
+
+def _moments(problem: Problem, rows: Array | None = None) -> Moments:
+    with thread_limit(problem.threads):
+        return Moments.of(problem.samples, problem.model.constant is not None, rows)
 
 
 def _is_partition(parts: list[Array], size: int) -> bool:

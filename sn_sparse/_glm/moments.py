@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
 
 from .._kernels.jit import TINY, Array, Vector
+from .._kernels.threads import LEAST_WORK, in_slices
+from .._operators.design import StoredDesign
 from .samples import Samples
 
 #: What rounding may do to a product of two columns, over the product of their `lengths`.
 ROUNDING = 1e-14
-# BLAS gets blocks that fit a core's cache, but with enough rows to outweigh reading the result.
-_BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 17, 1024
+# Blocks fit the last cache, but with enough rows to outweigh reading the result.
+_BLOCK_ENTRIES, _LEAST_BLOCK_ROWS = 1 << 20, 4096
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,20 @@ class Moments:
         y, order = y if samples.offset is None else y - samples.offset, width + y.shape[1] + 1
         heaviest, count = weights.argmax(), height if rows is None else rows.size
         origin = np.append(X[heaviest], y[heaviest]) * has_intercept
-        step, is_even = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // order), np.ptp(weights) == 0
-        half, space = np.zeros((order, order), order="F"), np.empty((min(step, count), order))
+        step = max(_LEAST_BLOCK_ROWS, _BLOCK_ENTRIES // order)
+        matrix, space = np.zeros((order, order)), np.empty((min(step, count), order))
+
+        def shift(own: Array, block: Array) -> None:
+            with np.errstate(all="ignore"):  # callers look for overflow
+                np.subtract(own, origin[:width], out=block[:, :width])
+
         for first in range(0, count, step):
             part = slice(first, first + step) if rows is None else _range(rows[first:][:step])
             block = space[: min(step, count - first)]
-            np.subtract(X[part], origin[:width], out=block[:, :width])
+            in_slices(shift, X[part], block, least=1 + LEAST_WORK // order)
             block[:, width:-1], block[:, -1] = y[part] - origin[width:], 1.0
-            if not is_even:
-                block *= np.sqrt(weights[part])[:, None]
-            half = dsyrk(weights[0] if is_even else 1.0, block.T, 1.0, half, overwrite_c=True)
-        matrix, sizes = half.T + half, half.diagonal().copy()
-        np.fill_diagonal(matrix, sizes)
-        return cls(np.ascontiguousarray(matrix), sizes, origin if has_intercept else None)
+            matrix += StoredDesign.from_dense(block).gram(np.ascontiguousarray(weights[part]))
+        return cls(matrix, matrix.diagonal().copy(), origin if has_intercept else None)
 
     def __add__(self, other: Moments) -> Moments:
         return Moments(self.matrix + other.matrix, self.sizes + other.sizes, self.origin)
