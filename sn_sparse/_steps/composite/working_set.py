@@ -112,8 +112,8 @@ class WorkingSet:
                 spare = _SPARE_PRODUCTS * self._problem.hessian.product_cost - 2 * costs.CALL
                 closer = max(_SPARE_REDUCTION * target, rounding_floor(point, diagonal))
                 sweeps.run(closer, int(spare / entries.sweep_cost))
-            point, slope, self.name = sweeps.point, sweeps.slope(exact=not solved), "coordinates"
-            is_outgrown = sweeps.is_outgrown
+            point, is_outgrown, self.name = sweeps.point, sweeps.is_outgrown, "coordinates"
+            slope = sweeps.slope(exact=not (solved or is_outgrown))
         if not (solved or is_outgrown):
             point, slope = self._faces.descend(block, lam, point, slope, target)
             solved = scaled_norm(block.residual(point, slope), diagonal) <= target
