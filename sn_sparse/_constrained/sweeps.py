@@ -7,6 +7,8 @@ Pock's accelerated schedule. It needs f to be a multiple of the squared distance
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from .._core.objective import Evaluation
 from .._core.work import Work
 from .._kernels.jit import Array, Vector, kernel, simd_kernel
+from .._kernels.threads import in_parallel, thread_count
 from .._kernels.vectors import dot
 from .._newton.point import RESOLVED
 from .hessian import Curvatures
@@ -64,14 +67,13 @@ class Sweeps:
             l1, l2, lower, upper = (float(term[0]) for term in exact.terms)
             terms = l1 / h, l2 / h, lower, upper
         layout = grid.strides, grid.has_next.view(np.uint8), grid.weights, grid.isotropic
-        while self.count < self._next_look:
-            work.check_time()
-            steps = np.empty((_TOGETHER, 3))
-            for own in steps:
-                theta = 1 / math.sqrt(1 + 2 * _ACCELERATION * self._tau)
-                own[:] = self._tau, h / (4 * grid.strides.size * self._tau), theta
-                self._tau, self.count = theta * self._tau, self.count + 1
-            _sweeps(layout, (*terms, 1 / h), steps, (self._point, self._x, self._ahead), self._y)
+        schedule = np.empty((-((self.count - self._next_look) // _TOGETHER), _TOGETHER, 3))
+        for own in schedule.reshape(-1, 3):
+            theta = 1 / math.sqrt(1 + 2 * _ACCELERATION * self._tau)
+            own[:] = self._tau, h / (4 * grid.strides.size * self._tau), theta
+            self._tau, self.count = theta * self._tau, self.count + 1
+        vectors = self._point, self._x, self._ahead
+        _pipeline(partial(_sweeps, layout, (*terms, 1 / h), vectors, self._y), grid, schedule, work)
         return self._candidate()
 
     def aim(self, excess: float) -> None:
@@ -112,13 +114,36 @@ _Layout = tuple[Array, Array, Vector, bool]
 _Terms = tuple[float, float, float, float, float]
 
 
+def _pipeline(sweep: Callable[..., None], grid: Any, schedule: Array, work: Work) -> None:
+    """Batches of sweeps follow each other two pieces apart, so that threads never meet."""
+    lag = (int(grid.strides[0]) // _CHUNK + 2) * _CHUNK
+    fronts = grid.shape[1] + lag * _TOGETHER
+    pieces = max(1, min(2 * thread_count(), fronts // ((_TOGETHER + 2) * lag)))
+    length = -(-fronts // (pieces * _CHUNK)) * _CHUNK
+    for phase in range(pieces + 2 * len(schedule) - 2):
+        work.check_time()
+        calls = [
+            (schedule[(phase - piece) // 2], lag, piece * length, (piece + 1) * length)
+            for piece in range(phase % 2, pieces, 2)
+            if 0 <= phase - piece < 2 * len(schedule)
+        ]
+        in_parallel(sweep, calls)
+
+
 @kernel
 def _sweeps(
-    layout: _Layout, terms: _Terms, steps: Array, vectors: tuple[Vector, Vector, Vector], y: Array
+    layout: _Layout,
+    terms: _Terms,
+    vectors: tuple[Vector, Vector, Vector],
+    y: Array,
+    steps: Array,
+    lag: int,
+    first: int,
+    last: int,
 ) -> None:
-    """Each stays far enough behind the last that it reads only what that one has finished."""
-    lag, sums = (layout[0][0] // _CHUNK + 2) * _CHUNK, np.empty(_CHUNK)
-    for front in range(0, y.shape[1] + lag * len(steps), _CHUNK):
+    """Each stays `lag` behind the last, so that it reads only what that one has finished."""
+    sums = np.empty(_CHUNK)
+    for front in range(first, last, _CHUNK):
         for k in range(len(steps)):
             if 0 <= front - k * lag < y.shape[1]:
                 _sweep_chunk(layout, terms, steps[k], vectors, y, front - k * lag, sums)

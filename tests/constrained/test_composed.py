@@ -190,3 +190,12 @@ def test_flat_results_and_no_weight(level, weight):
 def test_bad_penalties_are_refused(psi, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sn.minimize(distance_to(np.ones(6)), np.ones((2, 3)), psi=psi())
+
+
+def test_sweeps_give_the_same_image_on_any_number_of_threads():
+    image = np.random.default_rng(0).random((400, 300))
+    f = sn.objectives.Quadratic(sp.identity(image.size), -image.ravel())
+    psi = sn.penalties.TotalVariation(image.shape, 0.2)
+    one, three = (sn.minimize(f, image, psi=psi, max_iter=1, threads=count) for count in (1, 3))
+    assert one.trace[0].kind == "sweeps"
+    np.testing.assert_array_equal(one.x, three.x)
