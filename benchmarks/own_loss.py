@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from common import best_time, table
 
 import sn_sparse as sn
+from benchmarks.common import best_time, table
 
 
 class Tweedie(sn.objectives.Loss):

@@ -135,7 +135,8 @@ class ErrorRule(StoppingRule):
         return max(0.0, self._start.value - point.value)
 
     def _stand_in(self, point: Point) -> float:
-        if self._short_steps < _CREEPING:
+        # Where a gap could prove more, only zero is a start whose value tells the problem's scale.
+        if self._short_steps < _CREEPING or (point.gap is not None and self._start.x.any()):
             return 0.0
         return _FALL_SHARE * max(0.0, self._nearby_start.value - point.value)
 

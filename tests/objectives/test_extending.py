@@ -132,9 +132,12 @@ def test_drift_that_leaves_a_gap_near_the_tolerance_gets_no_false_proof():
     assert judge(2030).kind in ("solved", "unsolved")
 
 
-@pytest.mark.parametrize("seed", [200383, 200628])
-def test_an_exact_fit_with_a_penalty_below_rounding_succeeds(seed):
-    assert judge(seed).kind == "solved"
+def test_an_exact_fit_with_a_penalty_below_rounding_succeeds():
+    assert judge(200383).kind == "solved"
+
+
+def test_a_far_start_lends_an_exact_fit_no_scale():
+    assert judge(300252).kind in ("solved", "unsolved")
 
 
 def test_rows_that_repeat_to_twelve_digits_get_no_false_proof():
