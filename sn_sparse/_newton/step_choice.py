@@ -17,6 +17,8 @@ _LEAST_CALLS, _CALLS_SHARE = 10, 1 / 8
 _FIRST_WAIT = 1
 # Calls for each quasi-Newton step that show its model to be poor.
 _DEAR_SEARCH = 1.5
+# While F's falls shrink by this factor, the run will end sooner than a search for a matrix pays.
+_FAST = 0.03
 # Once an iteration adds this share to F's fall, f is as good as quadratic.
 _ENDGAME = 1e-11
 
@@ -32,6 +34,7 @@ class StepChoice:
     ) -> None:
         self._run, self._newton, self._quasi_newton = run, newton, quasi_newton
         self._prefers_newton, self._is_settled = newton_first, False
+        self._is_fast, self._last_fall = False, 0.0
         self._wait = self._until_turn = _FIRST_WAIT
         self._rate = self._fall = self._calls_per_step = 0.0
 
@@ -39,7 +42,7 @@ class StepChoice:
         run, work = self._run, point.smooth.work
         before = work.calls
         calls = max(_LEAST_CALLS, _CALLS_SHARE * before)
-        if run.finds_matrix(point):
+        if not self._is_fast and run.finds_matrix(point):
             return self._newton(point, calls)
         self._is_settled |= self._quasi_newton.has_failed
         run.solvers.operators.probes_scales = self._is_settled
@@ -55,6 +58,8 @@ class StepChoice:
             self._is_settled = True
             return self.move(point)
         fall = move.decrease
+        self._is_fast = fall < _FAST * self._last_fall and run.solvers.operators.matrix is None
+        self._last_fall = fall
         self._calls_per_step = (work.calls - before) / max(work.inner_iterations - steps_before, 1)
         self._fall, rate = self._fall + fall, fall / max(work.calls - before, 1)
         self._is_settled = fall <= max(_ENDGAME, RESOLVED * point.epsilon) * self._fall
