@@ -249,9 +249,9 @@ def fits():
 
 
 TABLES = {
-    "frames": (frames, glum_peers, "From the frame to the fit, beside glum. Required: 1.5x."),
-    "searches": (searches, scikit_learn_peers, "Beside scikit-learn. Required of LassoCV: 2x."),
-    "fits": (fits, scikit_learn_peers, "Beside scikit-learn. Required: 1x."),
+    "frames": (frames, glum_peers, "From the frame to the fit, beside glum."),
+    "searches": (searches, scikit_learn_peers, "Beside scikit-learn."),
+    "fits": (fits, scikit_learn_peers, "Beside scikit-learn."),
 }
 HEADER = (
     "Model",

@@ -157,7 +157,7 @@ def clicks(rng):
     def problem(rows, l1_ratio):
         own = np.random.default_rng(seed)
         X = shape_data.clicks(own, rows, 2**20)
-        y = shape_data.labels(own, X, 2)
+        y = shape_data.labels(own, X, 2, rare=True)
         return Problem(X, y, shape_data.weights(own, y), 0.1, l1_ratio, "penalized")
 
     seed, clock, rows = rng.integers(2**32), shapes.Clock(), []
@@ -166,8 +166,9 @@ def clicks(rng):
         r = shapes.race(problem(250_000, l1_ratio), peers, clock, 20 if l1_ratio else 6)
         times = [f"{r.ours:.2f}", f"{r.defaults:.2f}", r.peer or "cut off", f"{r.theirs:.2f}"]
         large = problem(2_000_000, l1_ratio)
-        seconds, memory = shapes.cost(large, clock)
+        seconds, memory = clock.time(partial(shapes.peak_memory, partial(shapes.fit_ours, large)))
         sizes = [f"{r.memory:.1f}x", f"{seconds:.1f}", f"{memory / large.bytes:.1f}x"]
+        print(f"    {name}: {times} {sizes}", flush=True)
         rows.append([name, *times, r.shown(r.ours), r.shown(r.defaults), *sizes])
     print(table(["Clicks", *HEADER, "Memory", "Seconds at 2e6 rows", "Memory there"], rows))
 

@@ -7,14 +7,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
+from .._core.work import NotFinite
 from .._kernels.active_set import minimize_on_columns
 from .._kernels.dense import add_rows
 from .._kernels.jit import Vector
 from .._kernels.separable import Terms, separable_gap, separable_value
 from .._kernels.vectors import dot
 from .._newton.stopping import allowed_gap
+from .._steps.dense import cholesky
 from .moments import ROUNDING, Moments
 from .samples import Samples
 
@@ -142,20 +144,22 @@ class RowFactor:
         for scales in np.sqrt(weights)[:, None], 1 / self._roots:
             if (scales != 1).any():
                 self._rows *= scales
-        self._kernel, self._alpha = blas.dsyrk(1.0, self._rows.T, trans=1), math.nan
+        # NumPy's BLAS, as in the products: the idle threads of SciPy's would spin against it.
+        self._kernel, self._alpha = self._rows @ self._rows.T, math.nan
 
     def solve(
         self, target: int, terms: Terms, start: Vector | None, ftol: float
     ) -> Solution | None:
         y, alpha = self._y[target], terms[1][0] / self._roots[0] ** 2
         if alpha != self._alpha:
+            try:
+                self._inverse = cholesky(self._kernel + alpha * np.eye(y.size))
+            except (np.linalg.LinAlgError, NotFinite):
+                return None
             self._alpha = alpha
-            self._upper, self._failed = lapack.dpotrf(self._kernel + alpha * np.eye(y.size))
-        if self._failed:
-            return None
         duals, left = np.zeros(y.size), y
         for steps in 1, 2, 3:
-            duals += lapack.dpotrs(self._upper, left)[0]
+            duals += self._inverse(left)
             residual = y - self._rows @ (v := duals @ self._rows)
             value, left = (
                 (dot(residual, residual) + alpha * dot(v, v)) / 2,
