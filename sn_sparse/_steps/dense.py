@@ -10,6 +10,7 @@ from .._core.metric import Metric
 from .._core.work import NotFinite
 from .._kernels.dense import factor_lower
 from .._kernels.jit import Array, Vector
+from .._linalg.blas_threads import blas_threads_for
 from .preconditioner import Inverse, Preconditioner
 from .subproblem import Subproblem
 
@@ -25,7 +26,8 @@ def cholesky(matrix: Array) -> Inverse:
         matrix = np.ascontiguousarray(matrix)
         upper, failed = matrix.T, not factor_lower(matrix)
     else:
-        upper, failed = dpotrf(matrix.T, clean=False, overwrite_a=True)
+        with blas_threads_for(len(matrix)):
+            upper, failed = dpotrf(matrix.T, clean=False, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
 

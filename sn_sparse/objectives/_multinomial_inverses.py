@@ -14,6 +14,7 @@ from .._core.hessian import DENSE_LIMIT
 from .._core.work import NotFinite
 from .._kernels import classes
 from .._kernels.jit import TINY, Array, Vector
+from .._linalg.blas_threads import blas_threads_for
 from .._operators.design import StoredDesign
 from .._steps.preconditioner import Inverse, Preconditioner, jacobi_factors
 from .._steps.subproblem import Subproblem
@@ -114,13 +115,14 @@ class Kronecker(_Centered):
         typical = max(coupling.sum() / count, TINY)  # a class's curvature
         gram = typical * self._mean_gram(hessian, typical * count)
         mean_inverse = self._mean_inverse(hessian.ridge, shift, gram.diagonal()[:, None])
-        # The mean over the classes is treated apart, so any curvature will do for it here.
-        by_class, class_basis = np.linalg.eigh(passes.laplacian(coupling) / typical + 1 / count)
         whole = gram + np.diag(rest)
         if not np.isfinite(whole).all():
             raise NotFinite
-        # In this basis `whole` is the identity, of which `rest` has these shares.
-        shares, basis = scipy.linalg.eigh(np.diag(rest), whole, check_finite=False)
+        with blas_threads_for(max(width, count)):
+            # The mean over the classes is treated apart, so any curvature will do for it here.
+            by_class, class_basis = np.linalg.eigh(passes.laplacian(coupling) / typical + 1 / count)
+            # In this basis `whole` is the identity, of which `rest` has these shares.
+            shares, basis = scipy.linalg.eigh(np.diag(rest), whole, check_finite=False)
         shares = np.clip(shares, 0.0, 1.0)[:, None]
         scaling = 1 / (shares + (1 - shares) * np.maximum(by_class, _BLOCK_SHIFT))
         problem.work.factorizations += 1
@@ -157,7 +159,8 @@ class ClassBlocks(_Centered):
         mean_inverse = self._mean_inverse(hessian.ridge, shift, blocks[:, diagonal, diagonal].T)
         blocks[:, diagonal, diagonal] *= 1 + _BLOCK_SHIFT
         blocks[:, diagonal, diagonal] += hessian.ridge + shift.T
-        roots = np.linalg.inv(np.linalg.cholesky(blocks))
+        with blas_threads_for(width):
+            roots = np.linalg.inv(np.linalg.cholesky(blocks))
         problem.work.factorizations += 1
         self.apply_cost = count * width**2 / 2
 
