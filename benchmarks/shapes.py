@@ -8,7 +8,7 @@ and with its defaults, which prove 1e-8. A peer's tolerance is tightened until i
 only that run counts; it is cut off once it is slower than another peer, or `--cap` times ours.
 Memory is the peak of what a fit allocates, over the size of X.
 
-`growth` fits each cell at ten times the size, and divides the growth of time and memory by ten.
+`growth` fits each cell at ten times the size, and divides the growth of its costs by the data's.
 `embeddings` races on 100,000 x 384 in float32, with 20 and 100 classes, and compares memory too.
 """
 
@@ -231,11 +231,12 @@ def growth(chosen, options, clock):
         row = [cell for cell in chosen if cell.shape == shape]
         problems = [cell.problem(0.4 * options.size, options.seed) for cell in row]
         small = [np.minimum(cost(problem, clock), cost(problem, clock)) for problem in problems]
-        for cell, before in zip(row, small, strict=True):
-            after = cost(cell.problem(4 * options.size, options.seed), clock)
-            ratios[cell] = after / before / 10
+        for cell, problem, before in zip(row, problems, small, strict=True):
+            large = cell.problem(4 * options.size, options.seed)
+            after = cost(large, clock)
+            ratios[cell] = after / before * (problem.bytes / large.bytes)
             print(f"    {cell}: {before[0]:.3f} s, then {after[0]:.3f} s", flush=True)
-    print("\nAt ten times the size, the growth of time and of memory, over ten:\n")
+    print("\nAt ten times the size, the growth of time and of memory, over the data's:\n")
     print(grid({cell: "{:.2f}, {:.2f}".format(*ratio) for cell, ratio in ratios.items()}))
     for k, name in enumerate(("time", "memory")):
         worst = max(ratios, key=lambda cell, k=k: ratios[cell][k])
