@@ -17,12 +17,13 @@ from .. import _costs as costs
 from .._core.hessian import DENSE_LIMIT, Hessian
 from .._core.work import Work
 from .._kernels.jit import Array, Vector
+from .._kernels.vectors import padded
 from .._linalg.augmented import AugmentedSystem
 from .._operators.design import StoredDesign
 from .._operators.design_input import as_design
 from .._operators.hessians import PROBING_LIMIT, from_products
 from .._steps.dense import cholesky
-from .._steps.preconditioner import Inverse, Jacobi, Preconditioner, padded
+from .._steps.preconditioner import Inverse, Jacobi, Preconditioner
 from .._steps.subproblem import Subproblem
 
 # The share of the diagonal that is added, for a factor to keep a few digits. CG finds the rest.

@@ -14,12 +14,12 @@ from .. import _costs as costs
 from .._core.hessian import Hessian
 from .._core.objective import DOUBLE, Evaluation
 from .._kernels.jit import Array, Vector
+from .._kernels.vectors import padded
 from .._newton.point import RESOLVED
 from .._operators.design import StoredDesign
 from .._operators.design_input import as_design
 from .._operators.hessians import as_ridge
 from .._steps.operator_hessians import OperatorHessians
-from .._steps.preconditioner import padded
 from .._steps.subproblem import ROUNDING
 from .assembly import Assembly, is_assembled_cheaply
 from .constraints import stacked

@@ -114,7 +114,7 @@ class HeldColumns:
 
 
 def _same(a: Vector, b: Vector) -> bool:
-    return a is b or (a.size == b.size and bool((a == b).all()))
+    return a is b or np.array_equal(a, b)
 
 
 def _grown(array: Array, shape: tuple[int, ...]) -> Array:

@@ -11,10 +11,10 @@ from .._kernels.vectors import dot
 from .._operators.design import StoredDesign
 from ..objectives._linear import StoredRows
 from ..objectives._loss import WeightedLoss
+from .moments import ROUNDING
 
-# With the columns scaled to length 1: the pivots that count as zero, and what an entry of the Gram
-# matrix may then be off by.
-_LEAST_PIVOT, _ROUNDING = 4e-15, 1e-14
+# With the columns scaled to length 1, the pivots that count as zero.
+_LEAST_PIVOT = 4e-15
 # It must leave this many times fewer rows.
 _LEAST_SAVING = 2
 
@@ -41,4 +41,4 @@ def condensed(rows: StoredRows) -> tuple[StoredRows, float]:
     rank = max(rank, 1)
     factor = np.triu(upper[:rank])[:, np.argsort(pivots)] * norms
     few = WeightedLoss(rows.weighted.loss, factor[:, -1].copy(), np.ones(rank))
-    return StoredRows(StoredDesign.from_dense(factor[:, :-1]), few, None, rows.ridge), _ROUNDING
+    return StoredRows(StoredDesign.from_dense(factor[:, :-1]), few, None, rows.ridge), ROUNDING
